@@ -1,0 +1,1 @@
+"""One file a format: pixels and metadata in, the same out."""

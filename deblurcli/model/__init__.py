@@ -1,0 +1,1 @@
+"""Operators, functionals, kernels and the problem. Knows nothing of files."""

@@ -1,0 +1,25 @@
+"""What a restoration returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from deblurcli.settings.preset import Preset
+from deblurcli.solvers.progress import Row
+
+
+@dataclass(frozen=True)
+class Result:
+    """A restored image and how it came about."""
+
+    image: np.ndarray
+    """Floating point, in the shape and units of the input; neither rounded nor stretched."""
+    preset: Preset
+    """The settings with every `auto` resolved. Passing them back repeats the run."""
+    iterations: int
+    stop_reason: str
+    """`tolerance` or `max_iter`."""
+    solve_seconds: float
+    objective: float
+    history: tuple[Row, ...]
+    warnings: tuple[str, ...]

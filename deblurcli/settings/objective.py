@@ -1,0 +1,78 @@
+"""The `fidelity` and `regulariser` sections, which together state the objective."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from deblurcli.settings.section import Auto, Finite, NonNegative, Positive, Section
+
+
+class AutoFidelity(Section):
+    """The fidelity that matches the noise, distrusting clipped pixels and impulses."""
+
+    type: Auto = "auto"
+
+
+class NamedFidelity(Section):
+    """Keys that every fidelity takes. Unless they are set, every finite pixel is trusted."""
+
+    clipped_at: Finite | None = None
+    """Pixels at or above this value only say that the blurred scene is at least as bright."""
+    reject_outliers: bool = False
+    """Detect impulses and hot pixels, as the `noise` section describes them, and mask them."""
+
+
+class L2Fidelity(NamedFidelity):
+    """½‖Kx − b‖², for Gaussian noise."""
+
+    type: Literal["l2"] = "l2"
+
+
+class L1Fidelity(NamedFidelity):
+    """‖Kx − b‖₁, for impulse noise."""
+
+    type: Literal["l1"] = "l1"
+
+
+class HuberFidelity(NamedFidelity):
+    """½r² for residuals up to `delta`, and delta·(|r| − delta/2) beyond."""
+
+    type: Literal["huber"] = "huber"
+    delta: Positive | Auto = "auto"
+
+
+class BallFidelity(NamedFidelity):
+    """The constraint ‖Kx − b‖ ≤ `radius`."""
+
+    type: Literal["ball"] = "ball"
+    radius: NonNegative | Auto = "auto"
+
+
+class KlFidelity(NamedFidelity):
+    """Σ m − (b + shift)·log m with m = Kx + background + shift, for counts."""
+
+    type: Literal["kl"] = "kl"
+    background: NonNegative = 0
+    shift: Finite | Auto = "auto"
+
+
+FidelitySettings = Annotated[
+    AutoFidelity | L2Fidelity | L1Fidelity | HuberFidelity | BallFidelity | KlFidelity,
+    Field(discriminator="type"),
+]
+
+
+class Weighted(Section):
+    """A term of the regulariser."""
+
+    weight: NonNegative | Auto = "auto"
+
+
+class TvTerm(Weighted):
+    """Total variation on forward differences, with colour channels coupled."""
+
+    type: Literal["tv"] = "tv"
+    isotropic: bool = True
+
+
+TermSettings = TvTerm

@@ -1,0 +1,35 @@
+"""A whole preset, after `extends` and the flags have been applied."""
+
+from typing import Literal
+
+from deblurcli.settings.algorithms import AlgorithmSettings, Engine
+from deblurcli.settings.kernels import KernelSettings
+from deblurcli.settings.noise import AutoNoise, NoiseSettings
+from deblurcli.settings.objective import AutoFidelity, FidelitySettings, TermSettings
+from deblurcli.settings.section import Auto, Count, Finite, NonNegative, Section
+
+Boundary = Literal["unknown", "symmetric", "periodic", "replicate", "zero"]
+
+
+class Tolerances(Section):
+    """When to stop. `tol` bounds the relative change of the image; 0 runs to `max_iter`."""
+
+    tol: NonNegative | Auto = "auto"
+    max_iter: Count | Auto = "auto"
+
+
+class Preset(Section):
+    """Everything that decides a result, apart from the image and its mask."""
+
+    version: Literal[1] = 1
+    kernel: KernelSettings | None = None
+    noise: NoiseSettings = AutoNoise()
+    fidelity: FidelitySettings = AutoFidelity()
+    regulariser: Auto | tuple[TermSettings, ...] = "auto"
+    """The empty tuple is `none`."""
+    boundary: Boundary = "unknown"
+    bounds: Literal["auto", "none"] | tuple[Finite | None, Finite | None] = "auto"
+    """A side that is None is open."""
+    algorithm: AlgorithmSettings = Engine()
+    tolerances: Tolerances = Tolerances()
+    precision: Literal["auto", "float32", "float64"] = "auto"

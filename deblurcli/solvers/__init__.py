@@ -1,0 +1,1 @@
+"""One file a method, one table of them, one driver."""

@@ -1,0 +1,1 @@
+"""The compiled form of the engine. Only this package writes in place."""
