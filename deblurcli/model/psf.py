@@ -1,8 +1,11 @@
 """A prepared point spread function."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+
+from deblurcli.errors import SettingsError
 
 
 @dataclass(frozen=True)
@@ -20,3 +23,36 @@ class Psf:
     @property
     def channels(self) -> int:
         return self.taps.shape[1]
+
+
+def normalise(kernel: np.ndarray) -> np.ndarray:
+    """Scale a kernel to sum 1, or say why that cannot be done."""
+    if not np.isfinite(kernel).all():
+        raise SettingsError("the kernel holds NaN or infinite values")
+    if not kernel.any():
+        raise SettingsError("the kernel is all zero")
+    if kernel.sum() <= 1e-6 * np.abs(kernel).sum():
+        raise SettingsError("the kernel's sum is not positive, so it is not a blur")
+    return kernel / kernel.sum()
+
+
+def stack(kernels: Sequence[np.ndarray]) -> np.ndarray:
+    """Stack kernels of any sizes on a new first axis, with their centres together."""
+    size = np.max([kernel.shape for kernel in kernels], axis=0)
+
+    def padded(kernel: np.ndarray) -> np.ndarray:
+        before = size // 2 - np.array(kernel.shape) // 2
+        return np.pad(kernel, list(zip(before, size - kernel.shape - before, strict=True)))
+
+    return np.stack([padded(kernel) for kernel in kernels])
+
+
+def trim(taps: np.ndarray) -> np.ndarray:
+    """Cut the zero borders off (regions, channels, *size) taps, without moving their centre."""
+    for axis in range(2, taps.ndim):
+        used = np.flatnonzero(taps.any(tuple(a for a in range(taps.ndim) if a != axis)))
+        centre = taps.shape[axis] // 2
+        after = max(used[-1] - centre, centre - used[0] - 1, 0)
+        before = max(centre - used[0], after)
+        taps = taps.take(range(centre - before, centre + after + 1), axis)
+    return taps

@@ -73,6 +73,9 @@ class TvTerm(Weighted):
 
     type: Literal["tv"] = "tv"
     isotropic: bool = True
+    knee: NonNegative | Auto = "auto"
+    """Gradients below it are penalised by their square, which keeps ramps from turning into
+    stairs. `auto` is 0, plain TV, whenever the weight is given."""
 
 
 TermSettings = TvTerm

@@ -1,6 +1,6 @@
 """What every section of a preset has in common."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -20,3 +20,17 @@ class Section(BaseModel):
     def replace(self, **changes: Any) -> Self:
         """A copy with some values changed."""
         return self.model_copy(update=changes)
+
+
+Value = TypeVar("Value")
+
+
+def resolved(value: Value | Auto) -> Value:
+    """A value whose `auto` an earlier step has replaced."""
+    assert value != "auto"
+    return value
+
+
+def chosen(value: Value | Auto, default: Value) -> Value:
+    """The user's value, or the default in place of `auto`."""
+    return default if value == "auto" else value

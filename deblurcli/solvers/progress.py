@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 
 class Row(NamedTuple):
     """One iteration, as the log shows it."""
@@ -16,3 +18,11 @@ class Row(NamedTuple):
 
 Watcher = Callable[[Row, float], None]
 """Called after every iteration with its row and an estimate of the share of the work done."""
+
+
+class Step(NamedTuple):
+    """What a method yields. `x` is valid until the method is resumed."""
+
+    x: np.ndarray
+    change: float | None = None
+    """Given by a method that has it for free, or whose paper stops on something else."""

@@ -1,0 +1,73 @@
+"""The Python API: `deblur run` on arrays."""
+
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deblurcli.errors import InputError, SettingsError
+from deblurcli.pipeline.checks import check_preset
+from deblurcli.pipeline.kernel import build_psf, psf_from_array
+from deblurcli.pipeline.restore import restore_array
+from deblurcli.pipeline.result import Result
+from deblurcli.settings.load import load_preset
+from deblurcli.settings.preset import Preset
+
+__all__ = ["Result", "restore"]
+
+
+def restore(
+    image: ArrayLike,
+    kernel: ArrayLike | str | PathLike[str] | dict[str, object] | None = None,
+    *,
+    preset: str | Path | Preset | None = None,
+    axes: str | None = None,
+    mask: ArrayLike | None = None,
+    reference: ArrayLike | None = None,
+    **settings: object,
+) -> Result:
+    """Restore an image.
+
+    >>> restore(blurred, "gaussian:sigma=2").image
+    >>> restore(blurred, psf, fidelity="l1", regulariser="tv:weight=0.05", max_iter=200)
+
+    Args:
+        image: Grey (rows, columns), colour (rows, columns, 3), or as `axes` says.
+        kernel: An array, a SPEC or a file. It may be left out if the preset has one.
+        preset: A shipped name, a YAML file, a record, or the `preset` of an earlier result.
+        axes: A letter an axis: Y and X, S for colour samples, C, Z and T for stacks.
+        mask: Zero marks pixels that were not observed.
+        reference: The truth, for the PSNR in the history. It never influences the result.
+        settings: Any key of a preset, or `tol` and `max_iter`, as a SPEC or as in YAML.
+
+    Raises:
+        DeblurError: For bad settings, an unusable image, or a solve that diverged.
+    """
+    pixels = np.asarray(image)
+    if pixels.dtype.kind not in "biuf":
+        raise InputError(f"an image holds real numbers, not {pixels.dtype}")
+    named = kernel is None or isinstance(kernel, str | PathLike | dict)
+    chosen = load_preset(preset, {**settings, "kernel": kernel if named else None})
+    check_preset(chosen)
+    if not named:
+        taps = np.asarray(kernel)
+        psf, chosen = psf_from_array(taps, _guess_axes(taps)), chosen.replace(kernel=None)
+    elif chosen.kernel is None:
+        raise SettingsError("no kernel was given; pass an array or a SPEC such as gaussian:sigma=2")
+    else:
+        psf = build_psf(chosen.kernel)
+    return restore_array(
+        pixels,
+        axes or _guess_axes(pixels),
+        psf,
+        chosen,
+        mask=None if mask is None else np.asarray(mask),
+        reference=None if reference is None else np.asarray(reference),
+    )
+
+
+def _guess_axes(array: np.ndarray) -> str:
+    if array.ndim == 3 and array.shape[-1] <= 4:
+        return "YXS"
+    return "ZYX".rjust(array.ndim, "Q")[-array.ndim :]

@@ -1,0 +1,105 @@
+"""The two transforms that diagonalise convolution. They act on an array's last axes."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from deblurcli.runtime.threads import threads_for
+
+
+@dataclass(frozen=True)
+class Basis(ABC):
+    shape: tuple[int, ...]
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        return tuple(range(-len(self.shape), 0))
+
+    @abstractmethod
+    def forward(self, image: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def inverse(self, spectrum: np.ndarray) -> np.ndarray:
+        """The inverse of `forward`. It may destroy its argument."""
+
+    @abstractmethod
+    def response(self, taps: np.ndarray, centre: tuple[int, ...]) -> np.ndarray:
+        """The eigenvalues of convolution with `taps`."""
+
+    @abstractmethod
+    def frequencies(self, axis: int) -> np.ndarray:
+        """Radians a pixel along one of `axes`, shaped to broadcast over a spectrum."""
+
+    def filter(self, image: np.ndarray, response: np.ndarray | float) -> np.ndarray:
+        spectrum = self.forward(image)
+        spectrum *= response
+        return self.inverse(spectrum)
+
+
+@dataclass(frozen=True)
+class Fourier(Basis):
+    """The real FFT, for periodic images."""
+
+    def forward(self, image: np.ndarray) -> np.ndarray:
+        return fft.rfftn(image, axes=self.axes, workers=threads_for(image.size))
+
+    def inverse(self, spectrum: np.ndarray) -> np.ndarray:
+        # In two steps, because irfftn allocates a second spectrum.
+        workers = threads_for(2 * spectrum.size)
+        spectrum = fft.ifftn(spectrum, axes=self.axes[:-1], workers=workers, overwrite_x=True)
+        return fft.irfft(spectrum, self.shape[-1], workers=workers)
+
+    def response(self, taps: np.ndarray, centre: tuple[int, ...]) -> np.ndarray:
+        lead = taps.shape[: -len(self.shape)]
+        sides = zip(taps.shape[len(lead) :], centre, self.shape, strict=True)
+        places = np.ix_(*((np.arange(size) - middle) % n for size, middle, n in sides))
+        wrapped = np.zeros(lead + self.shape, taps.dtype)
+        np.add.at(wrapped, (..., *places), taps)  # type: ignore[arg-type]
+        return self.forward(wrapped)
+
+    def frequencies(self, axis: int) -> np.ndarray:
+        cycles = (fft.rfftfreq if axis == -1 else fft.fftfreq)(self.shape[axis])
+        return 2 * np.pi * cycles.reshape(-1, *[1] * (-1 - axis))
+
+
+@dataclass(frozen=True)
+class Cosine(Basis):
+    """The DCT-II, for mirrored images and kernels that are symmetric along every axis."""
+
+    def forward(self, image: np.ndarray) -> np.ndarray:
+        return fft.dctn(image, axes=self.axes, workers=threads_for(image.size))
+
+    def inverse(self, spectrum: np.ndarray) -> np.ndarray:
+        workers = threads_for(spectrum.size)
+        return fft.idctn(spectrum, axes=self.axes, workers=workers, overwrite_x=True)
+
+    def response(self, taps: np.ndarray, centre: tuple[int, ...]) -> np.ndarray:
+        result = taps
+        for axis, middle in zip(self.axes, centre, strict=True):
+            offsets = np.arange(taps.shape[axis]) - middle
+            waves = np.cos(np.outer(offsets, self.frequencies(axis))).astype(taps.dtype)
+            summed = np.einsum("...j,jm->...m", np.moveaxis(result, axis, -1), waves)
+            result = np.moveaxis(summed, -1, axis)
+        return np.ascontiguousarray(result)
+
+    def frequencies(self, axis: int) -> np.ndarray:
+        n = self.shape[axis]
+        return (np.pi / n * np.arange(n)).reshape(-1, *[1] * (-1 - axis))
+
+
+def fast_shape(least: tuple[int, ...]) -> tuple[int, ...]:
+    """The smallest shape of at least this size that transforms quickly."""
+
+    def fast(n: int) -> int:
+        n = fft.next_fast_len(n, real=True)
+        # Strides that are a multiple of 1024 floats collide in the cache.
+        return fft.next_fast_len(n + 1, real=True) if n % 1024 == 0 else n
+
+    return tuple(fast(n) for n in least)
+
+
+def corner(shape: tuple[int, ...]) -> tuple:
+    """An index for the block of this shape at the origin of an array's last axes."""
+    return (..., *(slice(n) for n in shape))

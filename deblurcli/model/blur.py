@@ -1,0 +1,182 @@
+"""Convolution under each boundary, as one transform pair on a padded grid.
+
+The *image* is what was observed. The *scene* is the unknown: the image's size, or larger by
+the kernel's reach under `unknown`. The *grid* is where the transform runs. Scene and image
+both lie at the grid's origin; the kernel is shifted to make it so.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from deblurcli.model.basis import Basis, Cosine, Fourier, corner, fast_shape
+from deblurcli.model.operators import Operator
+
+
+class Blur(Operator):
+    def __init__(
+        self,
+        taps: np.ndarray,
+        image: tuple[int, ...],
+        boundary: str,
+        dtype: DTypeLike = np.float64,
+        regions: np.ndarray | None = None,
+    ) -> None:
+        """`taps` is (regions, channels, *size); `regions` numbers each image pixel's kernel."""
+        self.taps, self.image, self.boundary = taps, image, boundary
+        self.dtype: np.dtype = np.dtype(dtype)
+        self.regions = regions
+        size = taps.shape[2:]
+        self.centre = tuple(n // 2 for n in size)
+        self.reach = tuple((n - 1 - n // 2, n // 2) for n in size)
+        """For each axis, how far before and after a pixel the kernel reads."""
+        full = tuple(n + k - 1 for n, k in zip(image, size, strict=True))
+        self.scene = full if boundary == "unknown" else image
+        self.basis: Basis
+        if boundary == "periodic":
+            self.basis = Fourier(image)
+        elif full == image or (boundary == "symmetric" and _is_symmetric(taps)):
+            self.basis = Cosine(image)
+        else:
+            self.basis = Fourier(fast_shape(full))
+        self.padded = boundary != "periodic" and isinstance(self.basis, Fourier)
+
+    @property
+    def margins(self) -> tuple[tuple[int, int], ...]:
+        """How far the scene extends before and after the image."""
+        return self.reach if self.boundary == "unknown" else ((0, 0),) * len(self.image)
+
+    @property
+    def window(self) -> tuple:
+        """An index for the image's part of the scene."""
+        sides = zip(self.margins, self.image, strict=True)
+        return (..., *(slice(before, before + n) for (before, _), n in sides))
+
+    @property
+    def diagonal(self) -> bool:
+        """Whether the blur is nothing but a multiplication in its basis."""
+        return not self.padded and self.regions is None
+
+    @cached_property
+    def spectrum(self) -> np.ndarray:
+        """The eigenvalues of each region's and channel's convolution on the grid."""
+        centre = tuple(c + before for c, (before, _) in zip(self.centre, self.margins, strict=True))
+        return self.basis.response(self.taps.astype(self.dtype), centre)
+
+    @cached_property
+    def ghosts(self) -> list[tuple[int, np.ndarray, np.ndarray]]:
+        """For each axis: the grid lines that the boundary dictates, and the lines they copy.
+
+        Under `zero` they copy nothing, which is marked by -1.
+        """
+        if not self.padded or self.boundary == "unknown":
+            return []
+        found = []
+        for axis, (before, after) in zip(self.basis.axes, self.reach, strict=True):
+            n = self.image[axis]
+            outside = np.r_[-before:0, n : n + after]
+            if self.boundary == "symmetric":
+                sources = np.minimum(outside % (2 * n), (-1 - outside) % (2 * n))
+            elif self.boundary == "replicate":
+                sources = outside.clip(0, n - 1)
+            else:
+                sources = np.full_like(outside, -1)
+            found.append((axis, outside % self.basis.shape[axis], sources))
+        return found
+
+    def footprint(self) -> np.ndarray:
+        """Which pixels of the grid the scene or its boundary dictates."""
+        inside = np.zeros(self.basis.shape, bool)
+        inside[corner(self.scene)] = True
+        for axis, ghosts, _ in self.ghosts:
+            lines = inside.swapaxes(0, axis)
+            lines[ghosts] = lines[0]
+        return inside
+
+    def extend(self, x: np.ndarray) -> np.ndarray:
+        """Lay a scene on the grid and continue it as the boundary says."""
+        if not self.padded:
+            return x
+        grid = np.zeros((len(x), *self.basis.shape), x.dtype)
+        grid[corner(self.scene)] = x
+        if self.boundary != "zero":
+            for axis, ghosts, sources in self.ghosts:
+                lines = grid.swapaxes(0, axis)
+                lines[ghosts] = lines[sources]
+        return grid
+
+    def fold(self, grid: np.ndarray) -> np.ndarray:
+        """The adjoint of `extend`. It destroys its argument."""
+        if self.boundary != "zero":
+            for axis, ghosts, sources in self.ghosts:
+                lines = grid.swapaxes(0, axis)
+                for ghost, source in zip(ghosts, sources, strict=True):
+                    lines[source] += lines[ghost]
+        return grid[corner(self.scene)]
+
+    def select(self, blurred: np.ndarray) -> np.ndarray:
+        """From one grid for each region, the image in which each pixel has its own kernel."""
+        blurred = blurred[corner(self.image)]
+        if self.regions is None:
+            return blurred[0]
+        return np.take_along_axis(blurred, self.regions[None, None], axis=0)[0]
+
+    def spread(self, y: np.ndarray) -> np.ndarray:
+        """The adjoint of `select`."""
+        if self.diagonal:
+            return y[None]
+        grids = np.zeros((len(self.taps), len(y), *self.basis.shape), y.dtype)
+        for number, grid in enumerate(grids):
+            grid[corner(self.image)] = y if self.regions is None else y * (self.regions == number)
+        return grids
+
+    def convolve(self, grid: np.ndarray) -> np.ndarray:
+        """One blurred grid for each region."""
+        if len(self.taps) == 1:
+            return self.basis.filter(grid, self.spectrum[0])[None]
+        return self.basis.inverse(self.basis.forward(grid) * self.spectrum)
+
+    def correlate(self, grids: np.ndarray) -> np.ndarray:
+        """The adjoint of `convolve`."""
+        spectra = self.basis.forward(grids)
+        spectra *= self._conjugate
+        return self.basis.inverse(spectra[0] if len(spectra) == 1 else spectra.sum(0))
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return self.select(self.convolve(self.extend(x)))
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return self.fold(self.correlate(self.spread(y)))
+
+    @property
+    def power(self) -> np.ndarray:
+        """The eigenvalues of `correlate` after `convolve`."""
+        return (np.abs(self.spectrum) ** 2).sum(0)
+
+    def gram(self, basis: Basis) -> np.ndarray | None:
+        return self.power if self.diagonal and basis == self.basis else None
+
+    @cached_property
+    def norm(self) -> float:
+        if self.regions is None and (not self.padded or self.boundary in ("unknown", "zero")):
+            return float(np.abs(self.spectrum).max())
+        # Collatz-Wielandt: for M ≥ 0 and any v > 0, the largest eigenvalue is at most max Mv/v.
+        absolute = Blur(np.abs(self.taps), self.image, self.boundary, regions=self.regions)
+        v, bound = np.ones((self.taps.shape[1], *self.scene)), np.inf
+        for _ in range(8):
+            product = absolute.adjoint(absolute.apply(v))
+            bound = min(bound, (product / v).max())
+            v = np.maximum(product / product.max(), 1e-6)
+        return float(np.sqrt(bound))
+
+    @cached_property
+    def _conjugate(self) -> np.ndarray:
+        return self.spectrum.conj()
+
+
+def _is_symmetric(taps: np.ndarray) -> bool:
+    return all(
+        taps.shape[axis] % 2 and np.allclose(taps, np.flip(taps, axis), rtol=1e-12, atol=1e-16)
+        for axis in range(2, taps.ndim)
+    )

@@ -1,0 +1,39 @@
+"""How an array with named axes is cut into the planes that are restored one by one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from deblurcli.errors import InputError
+
+
+class Layout:
+    """A plane is shaped (samples, *space): colour samples stay together."""
+
+    def __init__(self, shape: tuple[int, ...], axes: str) -> None:
+        if len(shape) != len(axes) or not {"Y", "X"} <= set(axes) or not all(shape):
+            raise InputError(f"an array of shape {shape} with axes {axes} is not an image")
+        self.shape, self.axes, self.space = shape, axes, "YX"
+        self._outer = [i for i, axis in enumerate(axes) if axis not in "S" + self.space]
+        self._inner = [axes.index(axis) for axis in "S" + self.space if axis in axes]
+        self.stack = tuple(shape[i] for i in self._outer)
+        self.samples = shape[axes.index("S")] if "S" in axes else 1
+        self.extent = tuple(shape[axes.index(axis)] for axis in self.space)
+
+    def indices(self) -> Iterator[tuple[int, ...]]:
+        return np.ndindex(self.stack)
+
+    def plane(self, array: np.ndarray, index: tuple[int, ...]) -> np.ndarray:
+        """A view of one plane of an array of the image's shape."""
+        plane = array.transpose(self._outer + self._inner)[index]
+        return plane if "S" in self.axes else plane[None]
+
+    def broadcast(self, array: np.ndarray, name: str) -> np.ndarray:
+        """Give a mask the image's shape. It may lack the colour axis, or all but space."""
+        for kept in (self.axes, self.axes.replace("S", ""), self.space):
+            sizes = [
+                n if axis in kept else 0 for n, axis in zip(self.shape, self.axes, strict=True)
+            ]
+            if array.shape == tuple(n for n in sizes if n):
+                return np.broadcast_to(array.reshape([n or 1 for n in sizes]), self.shape)
+        raise InputError(f"the {name} has shape {array.shape}, but the image has {self.shape}")

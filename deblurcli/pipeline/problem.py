@@ -1,0 +1,66 @@
+"""From resolved settings and an observation to the problem that they state."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from deblurcli.errors import InputError
+from deblurcli.model import fidelities
+from deblurcli.model.blur import Blur
+from deblurcli.model.functionals import Box, GroupNorm
+from deblurcli.model.operators import Gradient
+from deblurcli.model.problem import Problem, Term
+from deblurcli.model.psf import Psf
+from deblurcli.pipeline.observation import Observation
+from deblurcli.settings import objective
+from deblurcli.settings.preset import Preset
+from deblurcli.settings.section import resolved
+
+
+def build_problem(observation: Observation, psf: Psf, preset: Preset) -> Problem:
+    data = observation.data
+    blur = build_blur(psf, data.shape, preset.boundary, data.dtype)
+    terms = tuple(_term(term, blur) for term in resolved(preset.regulariser) if term.weight)
+    return Problem(blur, _fidelity(observation, preset.fidelity), terms, _bounds(preset))
+
+
+def build_blur(psf: Psf, shape: tuple[int, ...], boundary: str, dtype: DTypeLike) -> Blur:
+    """The blur of a plane of this shape."""
+    if psf.channels not in (1, shape[0]):
+        raise InputError(f"there are kernels for {psf.channels} channels; the image has {shape[0]}")
+    return Blur(psf.taps, shape[1:], boundary, dtype)
+
+
+def _fidelity(
+    observation: Observation, settings: objective.FidelitySettings
+) -> fidelities.Fidelity:
+    data, trust = observation
+    match settings:
+        case objective.L1Fidelity():
+            return fidelities.AbsoluteError(data, trust)
+        case objective.HuberFidelity(delta=delta):
+            return fidelities.Huber(data, trust, resolved(delta))
+        case objective.BallFidelity(radius=radius):
+            return fidelities.Ball(data, trust, resolved(radius))
+        case objective.KlFidelity(background=background):
+            shift = resolved(settings.shift)
+            return fidelities.Poisson(np.maximum(data + shift, 0), trust, background + shift)
+    return fidelities.SquaredError(data, trust)
+
+
+def _term(settings: objective.TermSettings, blur: Blur) -> Term:
+    gradient = Gradient((1.0,) * len(blur.scene), blur.boundary == "periodic")
+    return Term(
+        GroupNorm(
+            resolved(settings.weight),
+            (0, 1) if settings.isotropic else (1,),
+            resolved(settings.knee),
+        ),
+        gradient,
+    )
+
+
+def _bounds(preset: Preset) -> Box | None:
+    if not isinstance(preset.bounds, tuple) or preset.bounds == (None, None):
+        return None
+    low, high = preset.bounds
+    return Box(-np.inf if low is None else low, np.inf if high is None else high)

@@ -1,0 +1,1 @@
+"""Threads, compilation and time: what every numerical layer stands on."""

@@ -1,0 +1,48 @@
+"""How pixel loops are compiled: vectorised, free of the GIL, and cached on disk.
+
+Numba invalidates a cached loop only when the loop's own file changes, so a loop and the
+helpers that it calls live in one file.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+
+from deblurcli.runtime.clock import CLOCK
+
+Loop = TypeVar("Loop", bound=Callable[..., Any])
+
+# Not the whole of fastmath: NaN has to survive, so that divergence is seen.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
+}
+
+
+def compiled(loop: Loop) -> Loop:
+    """A loop that Python calls."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(loop)  # type: ignore[return-value]
+    except RuntimeError:  # No folder is writable, so compile in every process.
+        return numba.njit(**_OPTIONS)(loop)  # type: ignore[return-value]
+
+
+def inner(loop: Loop) -> Loop:
+    """A loop that only compiled code calls. It may not allocate."""
+    options = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
+    return numba.njit(**options)(loop)  # type: ignore[return-value]
+
+
+class _OffTheClock(event.Listener):
+    def on_start(self, _: event.Event) -> None:
+        CLOCK.pause()
+
+    def on_end(self, _: event.Event) -> None:
+        CLOCK.resume()
+
+
+event.register("numba:compiler_lock", _OffTheClock())

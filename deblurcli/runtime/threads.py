@@ -1,0 +1,50 @@
+"""The threads that FFTs and compiled loops share. Results never depend on their number."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+_PIXELS_PER_THREAD = 60_000
+"""With less work than this, waking a thread costs more than it saves."""
+
+_limit: int | None = None
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def limit_threads(count: int | None) -> None:
+    """Use at most `count` threads from now on; None means one for each core."""
+    global _limit
+    _limit = count
+
+
+def threads_for(pixels: int) -> int:
+    """How many threads pay on a simple pass over so many pixels."""
+    return max(1, min(_limit or usable_cores(), pixels // _PIXELS_PER_THREAD))
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    # Keyed by process, because a forked child inherits the pool without its threads.
+    return ThreadPoolExecutor(usable_cores(), thread_name_prefix="deblur")
+
+
+def in_parallel(loop: Callable[..., None], count: int, pixels: int, *arguments: Any) -> None:
+    """Call `loop(first, last, *arguments)` on ranges that together make up `range(count)`."""
+    parts = min(count, threads_for(pixels))
+    edges = [count * part // max(parts, 1) for part in range(parts + 1)]
+    others = [
+        _pool(os.getpid()).submit(loop, edges[part], edges[part + 1], *arguments)
+        for part in range(1, parts)
+    ]
+    if parts:
+        loop(0, edges[1], *arguments)
+    for other in others:
+        other.result()

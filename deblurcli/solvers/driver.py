@@ -1,0 +1,133 @@
+"""The one loop that runs any method: limits, tolerance, divergence, timing and watchers."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from deblurcli.errors import DivergedError
+from deblurcli.model.functionals import length
+from deblurcli.model.problem import Problem
+from deblurcli.runtime.clock import CLOCK
+from deblurcli.solvers.progress import Row, Step, Watcher
+
+_LOGGING_SHARE = 0.1
+"""Of the solver's time that the objective may take, unless a log interval is given."""
+_STILL_STEPS = 10
+"""An image that has not started to move after so many steps began at the solution."""
+_BLOW_UP = 1e12
+"""Times the largest observed value."""
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """Who follows a solve. Nothing here influences the result."""
+
+    watch: Watcher | None = None
+    psnr: Callable[[np.ndarray], float] | None = None
+    log_every: int | None = None
+
+
+@dataclass(frozen=True)
+class Solution:
+    x: np.ndarray
+    history: tuple[Row, ...]
+    stop_reason: str
+    seconds: float
+    objective: float
+
+
+def solve(
+    problem: Problem,
+    steps: Iterator[Step],
+    tol: float,
+    max_iter: int,
+    monitor: Monitor | None = None,
+) -> Solution:
+    """Take steps until the change falls to `tol`, the method ends, or `max_iter` is reached."""
+    log = _Log(problem, monitor or Monitor())
+    previous: np.ndarray | None = None
+    peak, reason = 0.0, "max_iter"
+    with np.errstate(all="ignore"):
+        for iteration in range(1, max_iter + 1):
+            step = next(steps, None)
+            if step is None:
+                reason = "finished"
+                break
+            x, change = step
+            if change is None:
+                change = relative_change(x, problem.start() if previous is None else previous)
+                previous = x
+            if not math.isfinite(change):
+                raise DivergedError(f"the solver diverged at iteration {iteration}")
+            # A small change counts only on the way down: at first the image can stand
+            # still, or gather speed, while the multipliers move.
+            falling = change < 0.9 * peak and peak > 20 * np.finfo(x.dtype).eps
+            peak = max(peak, change)
+            done = tol > 0 and change <= tol and (falling or iteration >= _STILL_STEPS)
+            log.add(x, change, max(iteration / max_iter, _share_done(peak, change, tol)))
+            if done:
+                reason = "tolerance"
+                break
+        del steps, step, previous  # Frees the method's arrays before the last objective.
+        x = problem.project(x)
+        if not np.abs(x).max() <= _BLOW_UP * (np.abs(problem.fidelity.data).max() or 1):
+            raise DivergedError(f"the solver diverged within {len(log.rows)} iterations")
+        return log.close(x, reason)
+
+
+def relative_change(new: np.ndarray, old: np.ndarray) -> float:
+    return ratio(length(new - old), length(old))
+
+
+def ratio(moved: float, size: float) -> float:
+    """moved / size, where leaving zero counts as a change of 1."""
+    return moved / size if size else float(moved != 0)
+
+
+def _share_done(peak: float, change: float, tol: float) -> float:
+    """A guess from a change that falls about as a power of the iteration count."""
+    if change <= tol:
+        return 1.0
+    return math.sqrt(tol / change) if peak > change else 0.0
+
+
+class _Log:
+    def __init__(self, problem: Problem, monitor: Monitor) -> None:
+        self.problem, self.monitor = problem, monitor
+        self.rows: list[Row] = []
+        self.start = CLOCK.now()
+        self.spent = 0.0
+        self.cost: float | None = None
+
+    def add(self, x: np.ndarray, change: float, share: float) -> None:
+        seconds = CLOCK.now() - self.start
+        iteration = len(self.rows) + 1
+        with CLOCK.paused():
+            objective = self._objective(x) if self._due(iteration, seconds) else None
+            psnr = self.monitor.psnr(self.problem.project(x)) if self.monitor.psnr else None
+            self.rows.append(Row(iteration, seconds, change, objective, psnr))
+            if self.monitor.watch:
+                self.monitor.watch(self.rows[-1], share)
+
+    def close(self, x: np.ndarray, reason: str) -> Solution:
+        last = self.rows[-1]
+        with CLOCK.paused():
+            objective = self._objective(x) if last.objective is None else last.objective
+        history = (*self.rows[:-1], last._replace(objective=objective))
+        return Solution(x, history, reason, last.seconds, objective)
+
+    def _due(self, iteration: int, seconds: float) -> bool:
+        if self.monitor.log_every:
+            return iteration % self.monitor.log_every == 0
+        cost = seconds / iteration if self.cost is None else self.cost
+        return self.spent + cost <= _LOGGING_SHARE * seconds
+
+    def _objective(self, x: np.ndarray) -> float:
+        began = time.perf_counter()
+        value = self.problem.objective(self.problem.project(x))
+        self.cost = time.perf_counter() - began
+        self.spent += self.cost
+        return value

@@ -1,0 +1,117 @@
+"""The engine in its readable form. It solves every model; `fast/` compiles the common ones.
+
+The unknown u lives on the blur's grid. Each term is split off as fᵢ(Aᵢu), with an Aᵢ whose
+Gram matrix is diagonal in the grid's basis, and whatever lies outside the image or the scene
+is left free by the prox. Over-relaxed ADMM then needs one variable vᵢ for each split:
+
+    pᵢ = prox of fᵢ/ρᵢ at vᵢ
+    u  = (Σ ρᵢ AᵢᵀAᵢ)⁻¹ Σ ρᵢ Aᵢᵀ(2pᵢ − vᵢ)
+    vᵢ = vᵢ + α (Aᵢu − pᵢ)
+
+For a convex problem it converges with any ρᵢ > 0 and 0 < α < 2.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from deblurcli.model.basis import Fourier, corner
+from deblurcli.model.fidelities import SquaredError
+from deblurcli.model.operators import Gradient
+from deblurcli.model.problem import Problem, Term
+from deblurcli.solvers.penalties import penalties
+from deblurcli.solvers.progress import Step
+
+RELAXATION = 1.8
+
+Map = Callable[[np.ndarray], np.ndarray]
+
+
+class Split(NamedTuple):
+    rho: float
+    apply: Map
+    adjoint: Map
+    gram: np.ndarray | float
+    prox: Map
+
+
+def engine(problem: Problem) -> Iterator[Step]:
+    blur, rho = problem.blur, penalties(problem)
+    splits = [
+        _gradient_split(problem, term, penalty)
+        for term, penalty in zip(problem.regularisers, rho.regularisers, strict=True)
+    ]
+    if rho.scene:
+        splits.append(_scene_split(problem, rho.scene))
+    if is_least_squares(problem):
+        known, gram = blur.adjoint(problem.fidelity.data), blur.power
+    else:
+        splits.append(_data_split(problem, rho.data))
+        known, gram = np.zeros(1, blur.dtype), np.zeros(1)
+    inverse = (1 / (gram + sum(split.rho * split.gram for split in splits))).astype(blur.dtype)
+
+    u = starting_grid(problem)
+    v = [split.apply(u) for split in splits]
+    while True:
+        p = [split.prox(vi) for split, vi in zip(splits, v, strict=True)]
+        parts = list(zip(splits, p, v, strict=True))
+        pull = known + sum(split.rho * split.adjoint(2 * pi - vi) for split, pi, vi in parts)
+        u = blur.basis.filter(pull, inverse)
+        v = [vi + RELAXATION * (split.apply(u) - pi) for split, pi, vi in parts]
+        yield Step(u[corner(blur.scene)])
+
+
+def is_least_squares(problem: Problem) -> bool:
+    """Whether the fidelity needs no split, because the step in u can solve for it."""
+    fidelity = problem.fidelity
+    return isinstance(fidelity, SquaredError) and fidelity.trust is None and problem.blur.diagonal
+
+
+def starting_grid(problem: Problem) -> np.ndarray:
+    blur, x = problem.blur, problem.start()
+    if blur.ghosts:
+        return blur.extend(x)
+    spare = [(0, n - m) for n, m in zip(blur.basis.shape, blur.scene, strict=True)]
+    return np.pad(x, [(0, 0), *spare], "edge")
+
+
+def _data_split(problem: Problem, rho: float) -> Split:
+    blur = problem.blur
+
+    def prox(v: np.ndarray) -> np.ndarray:
+        seen = blur.select(v)
+        return v + blur.spread(problem.fidelity.prox(seen, 1 / rho) - seen)
+
+    return Split(rho, blur.convolve, blur.correlate, blur.power, prox)
+
+
+def _gradient_split(problem: Problem, term: Term, rho: float) -> Split:
+    """Differences over the whole grid, of which only the scene's are penalised."""
+    blur, (functional, operator) = problem.blur, term
+    assert isinstance(operator, Gradient)
+    gradient = Gradient(operator.scales, isinstance(blur.basis, Fourier))
+    counted = np.zeros((len(blur.scene), 1, *blur.basis.shape), bool)
+    for axis, part in enumerate(counted):
+        lost = np.arange(len(blur.scene)) == axis if blur.padded else 0
+        part[corner(tuple(np.array(blur.scene) - lost))] = True
+
+    def prox(v: np.ndarray) -> np.ndarray:
+        return np.where(counted, functional.prox(v * counted, 1 / rho), v)
+
+    gram = gradient.gram(blur.basis)
+    assert gram is not None
+    return Split(rho, gradient.apply, gradient.adjoint, gram, prox)
+
+
+def _scene_split(problem: Problem, rho: float) -> Split:
+    """The projection on grids that are a scene within its bounds, continued by its boundary."""
+    blur = problem.blur
+    copies = blur.fold(blur.extend(np.ones((1, *blur.scene), blur.dtype)))
+    read = blur.footprint()
+
+    def prox(v: np.ndarray) -> np.ndarray:
+        scene = problem.project(blur.fold(v * read) / copies)
+        return np.where(read, blur.extend(scene), v)
+
+    return Split(rho, lambda u: u, lambda w: w, 1.0, prox)

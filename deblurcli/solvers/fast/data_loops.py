@@ -1,0 +1,112 @@
+"""The engine's data split, on arrays shaped (channels, planes, rows, columns).
+
+The state holds v − αp between iterations, so that one prox an iteration is enough.
+"""
+
+import numpy as np
+
+from deblurcli.model.fidelities import CLIPPED, OBSERVED
+from deblurcli.runtime.compiled import compiled, inner
+
+
+@inner
+def _binds(trust: int, residual: float) -> bool:
+    return (trust == OBSERVED) | ((trust == CLIPPED) & (residual < 0))
+
+
+@inner
+def _robust_row(
+    y: np.ndarray, t: np.ndarray, b: np.ndarray, trust: np.ndarray, numbers: np.ndarray
+) -> None:
+    gain, relax, share, limit = numbers[0], numbers[1], numbers[2], numbers[3]
+    zero = y.dtype.type(0)
+    for i in range(len(b)):
+        v = t[i] + gain * y[i]
+        residual = v - b[i]
+        pull = min(max(share * residual, -limit), limit) if _binds(trust[i], residual) else zero
+        t[i] = v - relax * (v - pull)
+        y[i] = v - pull - pull
+
+
+@inner
+def _poisson_row(
+    y: np.ndarray, t: np.ndarray, b: np.ndarray, trust: np.ndarray, numbers: np.ndarray
+) -> None:
+    gain, relax, step, background = numbers[0], numbers[1], numbers[2], numbers[3]
+    one_half, tiny = y.dtype.type(0.5), y.dtype.type(1e-37)
+    for i in range(len(b)):
+        v = t[i] + gain * y[i]
+        half = one_half * (v + (background - step))
+        product = step * b[i]
+        far = abs(half) + np.sqrt(half * half + product) + tiny
+        near = product / far
+        root = (far if half > 0 else near) - background
+        p = root if _binds(trust[i], v + background - b[i]) else v
+        t[i] = v - relax * p
+        y[i] = p + p - v
+
+
+@inner
+def _free_row(y: np.ndarray, t: np.ndarray, gain: float, relax: float) -> None:
+    for i in range(len(y)):
+        v = t[i] + gain * y[i]
+        t[i] = v - relax * v
+        y[i] = v
+
+
+@compiled
+def reflect_data(
+    first: int,
+    last: int,
+    blurred: np.ndarray,
+    state: np.ndarray,
+    data: np.ndarray,
+    trust: np.ndarray,
+    poisson: bool,
+    numbers: np.ndarray,
+) -> None:
+    """With v = state + gain·blurred and p its prox: blurred ← 2p − v, and state ← v − αp.
+
+    `numbers` is (gain, α, step, background) for counts. Otherwise it is (gain, α, share,
+    limit), and the prox takes away that share of the residual, up to the limit.
+    `trust` is shaped like `data`, or is a single row that serves all.
+    """
+    channels, planes, rows, columns = data.shape
+    for c in range(channels):
+        for z in range(blurred.shape[1]):
+            for row in range(first, last):
+                y, t = blurred[c, z, row], state[c, z, row]
+                seen = columns if z < planes and row < rows else 0
+                if seen:
+                    trusted = trust[c, z, row] if trust.size > columns else trust[0, 0, 0]
+                    if poisson:
+                        _poisson_row(y, t, data[c, z, row], trusted, numbers)
+                    else:
+                        _robust_row(y, t, data[c, z, row], trusted, numbers)
+                _free_row(y[seen:], t[seen:], numbers[0], numbers[1])
+
+
+@compiled
+def residual_squares(
+    first: int,
+    last: int,
+    blurred: np.ndarray,
+    state: np.ndarray,
+    data: np.ndarray,
+    trust: np.ndarray,
+    gain: float,
+    sums: np.ndarray,
+) -> None:
+    """For each row of the image, the squared residual of v = state + gain·blurred."""
+    zero = data.dtype.type(0)
+    for row in range(first, last):
+        sums[row] = 0
+        for c in range(data.shape[0]):
+            for z in range(data.shape[1]):
+                y, t, b = blurred[c, z, row], state[c, z, row], data[c, z, row]
+                trusted = trust[c, z, row] if trust.size > len(b) else trust[0, 0, 0]
+                total = zero
+                for i in range(len(b)):
+                    residual = t[i] + gain * y[i] - b[i]
+                    total += residual * residual if _binds(trusted[i], residual) else zero
+                sums[row] += total

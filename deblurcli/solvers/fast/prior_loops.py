@@ -1,0 +1,219 @@
+"""The engine's bounds and TV splits, on arrays shaped (channels, planes, rows, columns).
+
+Each state holds v − αp between iterations. Work is dealt out in blocks of rows. What a block
+owes to the first row of the next goes into `halo`, which the caller adds.
+"""
+
+import numpy as np
+
+from deblurcli.runtime.compiled import compiled, inner
+
+BLOCK = 16
+"""Rows a unit of work. Fixed, so that rounding does not depend on the threads."""
+
+
+@inner
+def _measure(new: np.ndarray, old: np.ndarray, sums: np.ndarray) -> None:
+    moved = size = new.dtype.type(0)
+    for i in range(len(new)):
+        moved += (new[i] - old[i]) * (new[i] - old[i])
+        size += old[i] * old[i]
+    sums[0] += moved
+    sums[1] += size
+
+
+@inner
+def _clip(
+    u: np.ndarray, t: np.ndarray, out: np.ndarray, numbers: np.ndarray, low: float, high: float
+) -> None:
+    gain, relax, rho = numbers[0], numbers[1], numbers[2]
+    for i in range(len(u)):
+        v = t[i] + gain * u[i]
+        p = min(max(v, low), high)
+        t[i] = v - relax * p
+        out[i] = rho * (p + p - v)
+
+
+@inner
+def _advance(
+    t: np.ndarray,
+    ahead: np.ndarray,
+    here: np.ndarray,
+    gain: float,
+    counted: np.ndarray,
+    squares: np.ndarray,
+) -> None:
+    for i in range(len(ahead)):
+        v = t[i] + gain * (ahead[i] - here[i])
+        t[i] = v
+        squares[i] += counted[i] * v * v
+
+
+@inner
+def _shares(squares: np.ndarray, threshold: float, knee: float) -> None:
+    """From squared norms to the share of each vector that shrinkage takes away."""
+    for i in range(len(squares)):
+        squares[i] = threshold / max(np.sqrt(squares[i]), threshold + knee)
+
+
+@inner
+def _reflect(
+    t: np.ndarray,
+    shares: np.ndarray,
+    counted: np.ndarray,
+    relax: float,
+    rho: float,
+    here: np.ndarray,
+    ahead: np.ndarray,
+) -> None:
+    for i in range(len(t)):
+        v = t[i]
+        taken = shares[i] * counted[i] * v
+        t[i] = v - relax * (v - taken)
+        flow = rho * (v - taken - taken)
+        here[i] -= flow
+        ahead[i] += flow
+
+
+@inner
+def _move(source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(len(source)):
+        target[i] += source[i]
+        source[i] = 0
+
+
+@inner
+def _zero(row: np.ndarray) -> None:
+    for i in range(len(row)):
+        row[i] = 0
+
+
+@inner
+def _scene_block(
+    top: int,
+    bottom: int,
+    u: np.ndarray,
+    out: np.ndarray,
+    state: np.ndarray,
+    scene: np.ndarray,
+    numbers: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    infinity = u.dtype.type(np.inf)
+    _zero(sums)
+    for c in range(u.shape[0]):
+        for z in range(u.shape[1]):
+            for y in range(top, bottom):
+                new, old = u[c, z, y], out[c, z, y]
+                n = scene[2] if z < scene[0] and y < scene[1] else 0
+                _measure(new[:n], old, sums)
+                if state.size:
+                    t = state[c, z, y]
+                    _clip(new[:n], t, old, numbers, numbers[3], numbers[4])
+                    _clip(new[n:], t[n:], old[n:], numbers, -infinity, infinity)
+                else:
+                    _zero(old)
+
+
+@inner
+def _tv_row(
+    z: int,
+    y: int,
+    u: np.ndarray,
+    out: np.ndarray,
+    state: np.ndarray,
+    below: np.ndarray,
+    below_row: int,
+    scene: np.ndarray,
+    counted: np.ndarray,
+    work: np.ndarray,
+    numbers: np.ndarray,
+    wraps: bool,
+    isotropic: bool,
+) -> None:
+    channels, planes, rows, columns = u.shape
+    gain, relax, rho, threshold = numbers[0], numbers[1], numbers[5], numbers[6]
+    # Without wrapping the last line is its own neighbour, and its difference is zero.
+    next_z = z + 1 if z + 1 < planes else (0 if wraps else z)
+    next_y = y + 1 if y + 1 < rows else (0 if wraps else y)
+    next_x = 0 if wraps else columns - 1
+    inside = z < scene[0] and y < scene[1]
+    kinds = (
+        2 if inside else 0,
+        1 if inside and y < scene[4] else 0,
+        1 if inside and z < scene[3] else 0,
+    )
+    for d in range(len(state)):
+        squares, mask = work[0 if isotropic else d], counted[kinds[d]]
+        step = gain * numbers[8 + d]
+        if d == 0 or not isotropic:
+            _zero(squares)
+        for c in range(channels):
+            t, here = state[d, c, z, y], u[c, z, y]
+            ahead = here[1:] if d == 0 else (u[c, z, next_y] if d == 1 else u[c, next_z, y])
+            _advance(t, ahead, here, step, mask, squares)
+            if d == 0:
+                t[-1] += step * (here[next_x] - here[-1])
+                squares[-1] += mask[-1] * t[-1] * t[-1]
+    for d in range(len(state)):
+        shares, mask = work[0 if isotropic else d], counted[kinds[d]]
+        if d == 0 or not isotropic:
+            _shares(shares, threshold, numbers[7])
+        for c in range(channels):
+            here = out[c, z, y]
+            ahead = work[3] if d == 0 else (below[c, z, below_row] if d == 1 else out[c, next_z, y])
+            _reflect(state[d, c, z, y], shares, mask, relax, rho * numbers[8 + d], here, ahead)
+            if d == 0:
+                _move(ahead[:-1], here[1:])
+                here[0] += ahead[-1]
+                ahead[-1] = 0
+
+
+@compiled
+def reflect_priors(
+    first: int,
+    last: int,
+    u: np.ndarray,
+    out: np.ndarray,
+    scene_state: np.ndarray,
+    tv_state: np.ndarray,
+    halo: np.ndarray,
+    scene: np.ndarray,
+    counted: np.ndarray,
+    work: np.ndarray,
+    numbers: np.ndarray,
+    wraps: bool,
+    isotropic: bool,
+    sums: np.ndarray,
+) -> None:
+    """Advance both splits by u, and replace the previous u in `out` by Σ ρ Aᵀ(2p − v).
+
+    An empty state switches its split off. `tv_state` runs over x, y and z in that order.
+    `scene` holds its (planes, rows, columns), then how many planes and rows have a counted
+    difference. The rows of `counted` mark nothing, the scene, and its counted x differences.
+    `numbers` is (gain, α, ρ of the bounds, low, high, ρ of TV, threshold, knee, x, y, z scale).
+    `sums` receives each block's squared change and squared previous size.
+    """
+    for block in range(first, last):
+        top, bottom = block * BLOCK, min((block + 1) * BLOCK, u.shape[2])
+        _scene_block(top, bottom, u, out, scene_state, scene, numbers, sums[block])
+        if not tv_state.size:
+            continue
+        for z in range(u.shape[1]):
+            for y in range(top, bottom):
+                below, row = (out, y + 1) if y + 1 < bottom else (halo, block)
+                _tv_row(
+                    z,
+                    y,
+                    u,
+                    out,
+                    tv_state,
+                    below,
+                    row,
+                    scene,
+                    counted,
+                    work[block],
+                    numbers,
+                    wraps,
+                    isotropic,
+                )

@@ -1,0 +1,56 @@
+"""ADMM penalties that follow the problem's units, so that none needs tuning."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from deblurcli.model.fidelities import AbsoluteError, Ball, Huber, Poisson
+from deblurcli.model.functionals import Functional, GroupNorm
+from deblurcli.model.problem import Problem
+
+_THRESHOLD = 0.3
+"""What one shrinkage takes off a gradient, as a share of the image's contrast."""
+_RESIDUAL = 0.01
+"""The typical residual of a robust fit, as a share of the image's contrast."""
+_BOUNDS = 0.3
+"""Bounds seldom bind, so their split may pull less than the regularisers'."""
+
+
+class Penalties(NamedTuple):
+    data: float
+    regularisers: tuple[float, ...]
+    scene: float
+    """For the split that holds bounds and boundary; 0 where there is none."""
+
+
+def penalties(problem: Problem) -> Penalties:
+    terms = tuple(_penalty(term.functional, problem.contrast) for term in problem.regularisers)
+    curvature = fidelity_curvature(problem, sum(terms))
+    prior = sum(terms) or 1e-3 * curvature
+    data = float(np.sqrt(curvature * prior))
+    if problem.blur.ghosts:
+        return Penalties(data, terms, prior)
+    return Penalties(data, terms, _BOUNDS * prior if problem.bounds or not terms else 0.0)
+
+
+def _penalty(functional: Functional, contrast: float) -> float:
+    assert isinstance(functional, GroupNorm)
+    return functional.weight / (_THRESHOLD * contrast)
+
+
+def fidelity_curvature(problem: Problem, prior: float) -> float:
+    """The weight of the `l2` fidelity that would act most like this one."""
+    fidelity = problem.fidelity
+    residual = _RESIDUAL * problem.contrast
+    match fidelity:
+        case AbsoluteError():
+            return 1 / residual
+        case Huber(delta=delta):
+            return min(1, delta / residual)
+        case Poisson(data=data):
+            return 1 / (float(data.mean(dtype=np.float64)) or problem.contrast)
+        case Ball(data=data, radius=radius):
+            # At the usual weight for noise sigma, the prior's penalty is (sigma / contrast)² × 5.
+            sigma = max(radius / np.sqrt(data.size) / problem.contrast, 2e-3)
+            return prior / (5 * sigma**2) or 1.0
+    return 1.0

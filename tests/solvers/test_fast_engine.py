@@ -1,0 +1,83 @@
+import itertools
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from deblurcli.model import fidelities
+from deblurcli.model.blur import Blur
+from deblurcli.model.functionals import Box, GroupNorm
+from deblurcli.model.operators import Gradient
+from deblurcli.model.problem import Problem, Term
+from deblurcli.runtime.threads import limit_threads
+from deblurcli.solvers.engine import engine
+from deblurcli.solvers.fast.engine import fast_engine
+from deblurcli.solvers.fast.splits import DataSplit, PriorSplits
+from deblurcli.solvers.penalties import penalties
+from tests.oracles import BOUNDARIES
+
+FIDELITIES = {
+    "l2": (fidelities.SquaredError,),
+    "l1": (fidelities.AbsoluteError,),
+    "huber": (fidelities.Huber, 0.1),
+    "ball": (fidelities.Ball, 1.0),
+    "kl": (fidelities.Poisson, 0.1),
+}
+
+
+def problem_of(fidelity, boundary, shape, plain, symmetric=False, dtype=np.float64):
+    """`plain` is isotropic TV alone; otherwise it is anisotropic, smooth, masked and bounded."""
+    rng = np.random.default_rng(0)
+    size = (3, 4, 2)[: len(shape)]
+    taps = np.ones((1, 1, *[3] * len(shape))) if symmetric else rng.random((1, 2, *size))
+    data = rng.random((2, *shape)).astype(dtype)
+    trust = None if plain else rng.integers(0, 3, data.shape, np.uint8)
+    kind, *level = FIDELITIES[fidelity]
+    gradient = Gradient((0.5, 1.0, 1.0)[-len(shape) :], boundary == "periodic")
+    return Problem(
+        Blur(taps / taps[0, 0].sum(), shape, boundary, dtype),
+        kind(data, trust, *level),
+        (Term(GroupNorm(0.02, (0, 1) if plain else (1,), 0 if plain else 0.05), gradient),),
+        None if plain else Box(0.3, 0.7),
+    )
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize("fidelity", FIDELITIES)
+def test_moves_in_lockstep_with_its_twin(fidelity, boundary):
+    shapes = [(35, 11), (4, 18, 7), (1, 5)]
+    for shape, plain, symmetric in itertools.product(shapes, [True, False], [True, False]):
+        problem = problem_of(fidelity, boundary, shape, plain, symmetric)
+        previous = problem.start()
+        for readable, fast in itertools.islice(
+            zip(engine(problem), fast_engine(problem), strict=True), 5
+        ):
+            np.testing.assert_allclose(fast.x, readable.x, atol=1e-9)
+            change = np.linalg.norm(readable.x - previous) / np.linalg.norm(previous)
+            assert fast.change == pytest.approx(change, abs=1e-9)
+            previous = readable.x
+
+
+@pytest.mark.parametrize("fidelity", ["l2", "ball"])
+def test_the_number_of_threads_changes_no_bit(fidelity):
+    problem = problem_of(fidelity, "unknown", (301, 333), plain=False, dtype=np.float32)
+    results = []
+    for threads in (1, 3, None):
+        limit_threads(threads)
+        step = next(itertools.islice(fast_engine(problem), 4, None))
+        results.append((step.x.tobytes(), step.change))
+    assert results[0] == results[1] == results[2]
+
+
+def test_the_splits_allocate_nothing_of_the_images_size():
+    problem = problem_of("ball", "unknown", (500, 500), plain=False, dtype=np.float32)
+    rho = penalties(problem)
+    data, priors = DataSplit(problem, rho.data, 1.8), PriorSplits(problem, rho, 1.8)
+    u, out = np.ones((2, 2, *problem.blur.basis.shape), np.float32)
+    for _ in range(2):  # The first round compiles.
+        tracemalloc.start()
+        data.reflect(u)
+        priors.reflect(u, out)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert peak < u.nbytes / 8
