@@ -12,6 +12,6 @@ class Picture:
     axes: str
     """A letter an axis: Y and X, S for colour samples, and C, Z, T or Q for separate planes."""
     format: str
-    """As found in the content: `png`, `tiff`, `jpeg`."""
+    """As found in the content: `png`, `tiff`, `jpeg` or `npy`."""
     alpha: np.ndarray | None = None
     """Shaped like `pixels` without the S axis."""

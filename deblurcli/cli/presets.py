@@ -1,0 +1,27 @@
+"""`deblur presets`: list the shipped presets, or print one."""
+
+import click
+
+from deblurcli.settings.shipped import preset_names, preset_summary, preset_text
+
+
+@click.command("presets")
+@click.argument("name", required=False)
+def presets(name: str | None) -> None:
+    """List the presets, or print one as YAML.
+
+    A printed preset is a starting point for your own: save it, edit it and pass it to -p.
+
+    \b
+    Examples:
+      deblur presets
+      deblur presets poisson > mine.yaml
+      deblur run cells.tif -k psf.tif -p mine.yaml
+    """
+    if name is not None:
+        click.echo(preset_text(name), nl=False)
+        return
+    names = preset_names()
+    width = max(map(len, names), default=0)
+    for each in names:
+        click.echo(f"{each:{width}}  {preset_summary(each)}")

@@ -1,0 +1,91 @@
+"""Reading and writing images in any of the formats."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from deblurcli.errors import InputError
+from deblurcli.files import jpeg, npy, png, tiff
+from deblurcli.files.picture import Picture
+
+
+class Format(Protocol):
+    """What the module of a format provides."""
+
+    @property
+    def SUFFIXES(self) -> tuple[str, ...]: ...
+
+    @property
+    def SIGNATURES(self) -> tuple[bytes, ...]: ...
+
+    def read(self, path: Path) -> Picture: ...
+
+    def check(self, picture: Picture) -> None: ...
+
+    def write(self, path: Path, picture: Picture) -> list[str]: ...
+
+
+FORMATS: dict[str, Format] = {"png": png, "tiff": tiff, "jpeg": jpeg, "npy": npy}
+SUFFIXES = {name: module.SUFFIXES for name, module in FORMATS.items()}
+"""The first of each format is the preferred one."""
+
+
+def format_of_name(path: str | Path) -> str | None:
+    suffix = Path(path).suffix.lower()
+    return next((name for name, suffixes in SUFFIXES.items() if suffix in suffixes), None)
+
+
+def format_of_content(path: Path) -> str | None:
+    try:
+        with path.open("rb") as file:
+            start = file.read(16)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {_cause(error)}") from None
+    if not start:
+        raise InputError(f"{path}: the file is empty")
+    return next((name for name, kind in FORMATS.items() if start.startswith(kind.SIGNATURES)), None)
+
+
+def read_image(path: Path) -> Picture:
+    """The image as it is displayed, in its own type and units, whatever its name suggests."""
+    name = format_of_content(path)
+    if name is None:
+        raise InputError(f"{path}: not an image in a known format ({', '.join(FORMATS)})")
+    try:
+        picture = FORMATS[name].read(path)
+    except Exception as error:  # On a damaged file, decoders raise errors of every type.
+        raise InputError(f"{path}: cannot be read as {name.upper()}: {_cause(error)}") from None
+    pixels = picture.pixels
+    if pixels.dtype.kind not in "iuf":
+        raise InputError(f"{path}: its values are {pixels.dtype.name}, not real numbers")
+    if not pixels.size:
+        raise InputError(f"{path}: it holds no pixels")
+    return replace(picture, pixels=np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("=")))
+
+
+def check_writable(picture: Picture) -> None:
+    """Raise InputError if the picture's format cannot hold its type or its axes."""
+    if picture.format not in FORMATS:
+        raise InputError(f"cannot write {picture.format!r}; the formats are {', '.join(FORMATS)}")
+    FORMATS[picture.format].check(picture)
+
+
+def write_image(path: Path, picture: Picture) -> list[str]:
+    """Write in the picture's format, whatever the name. Returns warnings of what was lost."""
+    check_writable(picture)
+    try:
+        return FORMATS[picture.format].write(path, picture)
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"cannot write an image in {path.parent}: {_cause(error)}") from None
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "it is too large for the memory"
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror
+    if isinstance(error, InputError | OSError | RuntimeError | ValueError) and str(error):
+        return str(error)
+    return "it is damaged or truncated"

@@ -1,0 +1,66 @@
+"""Kernels in image files and in text."""
+
+from pathlib import Path
+
+import numpy as np
+
+from deblurcli.errors import InputError, SettingsError
+from deblurcli.files import npy, table
+from deblurcli.files.atomic import replacing
+from deblurcli.files.images import format_of_content, format_of_name, read_image, write_image
+from deblurcli.files.picture import Picture
+from deblurcli.files.pixels import cast, full_scale
+
+
+def read_kernel(path: Path) -> tuple[np.ndarray, str]:
+    """The values as float64, not normalised, and their axes as in `Picture`."""
+    try:
+        if format_of_content(path) is None and format_of_name(path) is None:
+            return table.read_table(path), "YX"
+        picture = read_image(path)
+    except InputError as error:
+        raise SettingsError(f"kernel {error}") from None
+    values, axes = picture.pixels.astype(np.float64), picture.axes
+    if picture.alpha is not None:  # What is transparent passes no light.
+        opacity = picture.alpha / full_scale(picture.alpha.dtype)
+        values *= opacity[..., None] if "S" in axes else opacity
+    if "S" in axes and (values == values[..., :1]).all():
+        values, axes = values[..., 0], axes[:-1]
+    kept = [i for i, axis in enumerate(axes) if axis in "YX" or values.shape[i] > 1]
+    return values.reshape([values.shape[i] for i in kept]), "".join(axes[i] for i in kept)
+
+
+def write_kernel(path: Path, taps: np.ndarray) -> None:
+    """Write (channels, *size) taps in the format that the name asks for, atomically."""
+    try:
+        picture = None if path.suffix.lower() in table.SUFFIXES else _picture(path, taps)
+        if picture is None and (len(taps) > 1 or taps.ndim > 3):
+            raise InputError("text holds only one flat, grey kernel; write .npy or TIFF instead")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as temporary:
+            if picture is None:
+                table.write_table(temporary, taps[0], path.suffix)
+            else:
+                write_image(temporary, picture)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _picture(path: Path, taps: np.ndarray) -> Picture:
+    name = format_of_name(path)
+    if name not in ("npy", "tiff", "png"):
+        suffixes = ", ".join((".npy", ".tif", ".png", *table.SUFFIXES))
+        raise SettingsError(f"{path}: a kernel is written as one of {suffixes}")
+    if name == "png":
+        taps = cast(taps * (65535 / taps.max()), np.int32)
+        if taps.min() < 0:
+            raise InputError("PNG cannot hold negative values; write .npy or TIFF instead")
+    taps = taps.astype({"npy": np.float64, "tiff": np.float32, "png": np.uint16}[name])
+    axes = "YX".rjust(taps.ndim - 1, "Z")
+    if len(taps) == 1:
+        return Picture(taps[0], axes, name)
+    if len(taps) <= npy.MAX_SAMPLES:
+        return Picture(np.moveaxis(taps, 0, -1), axes + "S", name)
+    return Picture(taps, "C" + axes, name)

@@ -1,0 +1,39 @@
+"""NumPy's .npy. It names no axes, so a last axis of up to four is taken for channels."""
+
+from pathlib import Path
+
+import numpy as np
+
+from deblurcli.errors import InputError
+from deblurcli.files.picture import Picture
+
+SUFFIXES = (".npy",)
+SIGNATURES = (b"\x93NUMPY",)
+
+MAX_SAMPLES = 4
+
+
+def read(path: Path) -> Picture:
+    """A one-dimensional array is read as a single row."""
+    try:
+        # Mapping checks the header against the file's size before anything is allocated.
+        mapped = np.load(path, mmap_mode="r", allow_pickle=False)
+    except ValueError as error:
+        if "objects" in str(error):
+            raise InputError("it holds pickled Python objects, not numbers") from None
+        if "file size" in str(error):
+            raise InputError("it is truncated") from None
+        raise
+    pixels = np.array(mapped, np.uint8 if mapped.dtype == bool else None, order="C", ndmin=2)
+    axes = "YXS" if pixels.ndim > 2 and pixels.shape[-1] <= MAX_SAMPLES else "YX"
+    return Picture(pixels, axes.rjust(pixels.ndim, "Q"), "npy")
+
+
+def check(picture: Picture) -> None:
+    """Any array can be held."""
+
+
+def write(path: Path, picture: Picture) -> list[str]:
+    with path.open("wb") as file:  # Given a name, NumPy would add a suffix to it.
+        np.save(file, picture.pixels, allow_pickle=False)
+    return [] if picture.alpha is None else [".npy cannot hold alpha, so it was left out"]
