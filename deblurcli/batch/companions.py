@@ -1,0 +1,57 @@
+"""The files that are read beside an input: its kernel, mask and reference."""
+
+from pathlib import Path
+
+import numpy as np
+
+from deblurcli.errors import InputError
+from deblurcli.files.images import SUFFIXES, read_image
+from deblurcli.files.picture import Picture
+from deblurcli.settings.kernels import ChannelKernels, FileKernel, KernelSettings
+
+
+def kernel_files(kernel: KernelSettings | None) -> list[Path]:
+    if isinstance(kernel, ChannelKernels):
+        return [path for part in kernel.kernels for path in kernel_files(part)]
+    return [kernel.path] if isinstance(kernel, FileKernel) else []
+
+
+def find_reference(reference: Path, name: Path) -> Path | None:
+    """The file itself, or the image in a folder that has the input's name, suffix aside."""
+    if not reference.is_dir():
+        return reference
+    suffixes = [suffix for group in SUFFIXES.values() for suffix in group]
+    names = [name, *(name.with_suffix(s) for suffix in suffixes for s in (suffix, suffix.upper()))]
+    return next((reference / each for each in names if (reference / each).is_file()), None)
+
+
+def read_reference(path: Path, source: Picture) -> np.ndarray:
+    pixels = _read("reference", path).pixels
+    if pixels.shape != source.pixels.shape:
+        raise _misfit("reference", path, pixels, source)
+    return pixels
+
+
+def read_mask(path: Path, source: Picture) -> np.ndarray:
+    """True where observed, shaped like the image or like one of its planes."""
+    mask = _read("mask", path)
+    observed = mask.pixels != 0
+    if "S" in mask.axes:  # A mask is often saved in colour; only black means unobserved.
+        observed = np.asarray(observed.any(mask.axes.index("S")))
+    plane = tuple(source.pixels.shape[source.axes.index(axis)] for axis in "YX")
+    if observed.shape not in (plane, source.pixels.shape):
+        raise _misfit("mask", path, observed, source)
+    return observed
+
+
+def _read(role: str, path: Path) -> Picture:
+    try:
+        return read_image(path)
+    except (InputError, OSError) as error:
+        cause = getattr(error, "strerror", None) or str(error).removeprefix(f"{path}: ")
+        raise InputError(f"the {role} {path}: {cause}") from error
+
+
+def _misfit(role: str, path: Path, values: np.ndarray, source: Picture) -> InputError:
+    theirs, ours = ("x".join(map(str, array.shape)) for array in (values, source.pixels))
+    return InputError(f"the {role} {path} is {theirs}, but the image is {ours}")

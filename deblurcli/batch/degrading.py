@@ -1,0 +1,61 @@
+"""The job of `deblur degrade`: a clean file in, a blurred and noisy one out."""
+
+import hashlib
+import os
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from deblurcli.batch.outputs import blank_output, filled, output_warnings
+from deblurcli.batch.plan import Task
+from deblurcli.batch.records import Checksums, Record, array_checksum, file_checksum
+from deblurcli.files.atomic import replacing
+from deblurcli.files.images import read_image, write_image
+from deblurcli.model.psf import Psf
+from deblurcli.pipeline.degrade import degrade_array
+from deblurcli.settings.load import dump_preset
+from deblurcli.settings.preset import Preset
+from deblurcli.solvers.progress import Watcher
+
+
+@dataclass(frozen=True)
+class Degrading:
+    preset: Preset
+    psf: Psf
+    seed: int = 0
+    dtype: str | None = None
+
+    def perform(self, task: Task, watch: Watcher | None = None) -> Record:
+        began = time.perf_counter()
+        source = read_image(task.input)
+        blank = blank_output(source, task, self.dtype)
+        image = degrade_array(source.pixels, source.axes, self.psf, self.preset, self._rng(task))
+        output = filled(blank, image)
+        task.output.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(task.output) as image_file:
+            lost = write_image(image_file, output)
+            checksums = Checksums(
+                input=file_checksum(task.input),
+                kernel=array_checksum(self.psf.taps),
+                output=file_checksum(image_file),
+            )
+        return Record(
+            str(task.input),
+            str(task.output),
+            "degraded",
+            warnings=(*self.psf.warnings, *output_warnings(source, output, task), *lost),
+            seconds=time.perf_counter() - began,
+            shape=output.pixels.shape,
+            axes=output.axes,
+            dtype=output.pixels.dtype.name,
+            format=output.format,
+            seed=self.seed,
+            preset=dump_preset(self.preset),
+            checksums=checksums,
+        )
+
+    def _rng(self, task: Task) -> np.random.Generator:
+        """Seeded by name too, so that a file's noise owes nothing to the rest of its batch."""
+        name = hashlib.sha256(os.fsencode(task.name.as_posix())).digest()
+        return np.random.default_rng([self.seed, int.from_bytes(name)])

@@ -1,0 +1,85 @@
+"""From the files, folders and globs that a user names to a list of images."""
+
+import glob
+import itertools
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from deblurcli.errors import SettingsError
+from deblurcli.files.images import format_of_name
+
+
+class Source(NamedTuple):
+    """An input image."""
+
+    path: Path
+    name: Path
+    """Its place below the folder, or the fixed part of the glob, that it was found through."""
+
+
+def find_inputs(
+    arguments: Sequence[str], recursive: bool = False, avoid: Path | None = None
+) -> list[Source]:
+    """Each image once, in a stable order. No search descends into the folder `avoid`."""
+    avoid = avoid.resolve() if avoid else None
+    found: dict[tuple[Path, str], Source] = {}
+    for argument in arguments:
+        for source in _expand(argument, recursive, avoid):
+            found.setdefault((source.path.parent.resolve(), source.path.name), source)
+    return list(found.values())
+
+
+def _expand(argument: str, recursive: bool, avoid: Path | None) -> list[Source]:
+    path = Path(argument)
+    if not argument:
+        raise SettingsError("an input's name is empty")
+    if path.is_dir():
+        root, files = path, list(_walk(path, recursive, avoid))
+        if not files:
+            nested = not recursive and any(_walk(path, True, avoid))
+            hint = "; add -r to look in its subfolders" if nested else ""
+            raise SettingsError(f"{argument}: no images in this folder{hint}")
+    elif path.exists():  # Before trying it as a glob: `cell [red].png` is a plain name.
+        root, files = path.parent, [path]
+    elif _is_pattern(argument):
+        root = Path(*itertools.takewhile(lambda part: not _is_pattern(part), path.parts))
+        files = list(_match(argument, root, recursive, avoid))
+        if not files:
+            raise SettingsError(f"{argument}: no images match")
+    else:
+        raise SettingsError(f"{argument}: no such file or folder")
+    return [Source(file, file.relative_to(root)) for file in files]
+
+
+def _walk(folder: Path, recursive: bool, avoid: Path | None) -> Iterator[Path]:
+    for entry in sorted(folder.iterdir()):
+        if not entry.is_dir():
+            if _is_image(entry):
+                yield entry
+        elif recursive and not (
+            entry.name.startswith(".") or entry.is_symlink() or entry.resolve() == avoid
+        ):
+            yield from _walk(entry, recursive, avoid)
+
+
+def _match(pattern: str, root: Path, recursive: bool, avoid: Path | None) -> Iterator[Path]:
+    if avoid and root.resolve().is_relative_to(avoid):
+        avoid = None
+    # Path.glob takes no absolute pattern, and would list hidden folders.
+    for match in sorted(map(Path, glob.glob(pattern, recursive=True))):  # noqa: PTH207
+        if avoid and match.resolve().is_relative_to(avoid):
+            continue
+        if match.is_dir():
+            yield from _walk(match, recursive, avoid)
+        elif _is_image(match):
+            yield match
+
+
+def _is_image(path: Path) -> bool:
+    """Hidden names cover macOS's `._a.png` and our own temporary files."""
+    return not path.name.startswith(".") and format_of_name(path) is not None
+
+
+def _is_pattern(text: str) -> bool:
+    return any(character in text for character in "*?[")

@@ -1,0 +1,131 @@
+"""Where each input's result goes. All that is refused here is refused before any work."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from deblurcli.batch.inputs import Source, find_inputs
+from deblurcli.errors import SettingsError
+from deblurcli.files.images import SUFFIXES, format_of_name
+
+_OTHER_SUFFIXES = {".avif", ".bmp", ".exr", ".fits", ".gif", ".heic", ".webp"}
+"""An output so named is surely meant as an image, so it must not become a folder."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """One input, and the files that belong to it."""
+
+    input: Path
+    name: Path
+    """The input's place in its tree."""
+    output: Path
+    format: str | None = None
+    """None keeps the format of the input's content."""
+
+    @property
+    def record(self) -> Path:
+        return self.output.with_name(self.output.name + ".json")
+
+    @property
+    def log(self) -> Path:
+        return self.output.with_name(self.output.name + ".csv")
+
+
+@dataclass(frozen=True)
+class Plan:
+    tasks: tuple[Task, ...]
+    folder: Path | None
+    """Holds the outputs of a batch. None when the output is one named file."""
+
+    @property
+    def summary(self) -> Path | None:
+        return self.folder / "summary.csv" if self.folder else None
+
+
+def make_plan(
+    inputs: Sequence[str], output: str, *, recursive: bool = False, format: str | None = None
+) -> Plan:
+    """Pair inputs with outputs. `output` is text because a slash at its end means a folder."""
+    format = _known_format(format) if format else None
+    target = Path(output)
+    if _names_a_file(output):
+        sources = find_inputs(inputs, recursive)
+        if len(sources) > 1 or not Path(inputs[0]).is_file():
+            raise SettingsError(
+                f"-o {output} names one file, but a folder, a glob or several inputs need a folder"
+            )
+        _check_folder(target.parent)
+        return Plan((Task(*sources[0], target, format or format_of_name(target)),), None)
+    _check_folder(target)
+    sources = find_inputs(inputs, recursive, avoid=target)
+    tasks = tuple(Task(*source, target / _renamed(source, format), format) for source in sources)
+    _check_distinct(tasks)
+    return Plan(tasks, target)
+
+
+def protect(plan: Plan, also_read: Iterable[Path] = ()) -> None:
+    """Refuse a plan that would write over a file that it reads, under any of the file's names."""
+    read = {_identity(path): path for path in (*also_read, *(task.input for task in plan.tasks))}
+    read.pop(None, None)
+    written = [path for task in plan.tasks for path in (task.output, task.record, task.log)]
+    for path in filter(None, (*written, plan.summary)):
+        if victim := read.get(_identity(path)):
+            raise SettingsError(
+                f"the output would replace {victim}, which this run reads; choose another -o"
+            )
+
+
+def _known_format(text: str) -> str:
+    format = format_of_name(Path(f"image.{text.lstrip('.')}"))
+    if format is None:
+        raise SettingsError(f"--format {text}: choose from {', '.join(SUFFIXES)}")
+    return format
+
+
+def _names_a_file(output: str) -> bool:
+    path = Path(output)
+    if not output:
+        raise SettingsError("-o is empty")
+    if output.endswith(("/", os.sep)) or path.is_dir():
+        return False
+    if format_of_name(path):
+        return True
+    if path.suffix.lower() in _OTHER_SUFFIXES:
+        raise SettingsError(
+            f"-o {output}: cannot write {path.suffix} files; choose from {', '.join(SUFFIXES)}"
+        )
+    return False
+
+
+def _check_folder(folder: Path) -> None:
+    nearest = next((path for path in (folder, *folder.parents) if path.exists()), None)
+    if nearest and not nearest.is_dir():
+        raise SettingsError(f"{nearest} is a file, so it cannot be a folder for the output")
+
+
+def _renamed(source: Source, format: str | None) -> Path:
+    named = format_of_name(source.name)
+    if format is None or format == named:
+        return source.name
+    stem = source.name.stem if named else source.name.name
+    return source.name.with_name(stem + SUFFIXES[format][0])
+
+
+def _check_distinct(tasks: Iterable[Task]) -> None:
+    claimed: dict[Path, Task] = {}
+    for task in tasks:
+        first = claimed.setdefault(task.output, task)
+        if first is not task:
+            raise SettingsError(
+                f"{first.input} and {task.input} would both be written to {task.output}"
+            )
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino

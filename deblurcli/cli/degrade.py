@@ -1,0 +1,52 @@
+"""`deblur degrade`."""
+
+import click
+
+from deblurcli.cli import options
+
+
+@click.command()
+@options.degradation_flags
+@click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    default=0,
+    metavar="N",
+    show_default=True,
+    help="With a file's name, it decides that file's noise.",
+)
+@options.file_flags("degraded/")
+@options.display_flags
+def degrade(
+    settings: options.PresetFlags,
+    files: options.FileFlags,
+    display: options.DisplayFlags,
+    seed: int,
+) -> None:
+    """Blur clean images and add noise.
+
+    It reads the kernel, noise and boundary of the same presets as `deblur run`, so one file can
+    describe both halves of an experiment. No noise is added unless some is named.
+
+    \b
+    Examples:
+      deblur degrade clean.png -k gaussian:sigma=2 --noise gaussian:sigma=3 -o blurred.png
+      deblur degrade truths/ -k disk:radius=3 --noise impulse:density=0.2 --seed 7
+      deblur degrade cells.tif -k psf.tif --noise poisson --dtype float32
+    """
+    preset = settings.load()
+    if preset.kernel is None:
+        raise options.missing_kernel()
+
+    from deblurcli.batch.companions import kernel_files
+    from deblurcli.batch.degrading import Degrading
+    from deblurcli.batch.plan import make_plan, protect
+    from deblurcli.cli.working import work_through
+    from deblurcli.pipeline.degrade import check_degradable
+    from deblurcli.pipeline.kernel import build_psf
+
+    check_degradable(preset)
+    job = Degrading(preset, build_psf(preset.kernel), seed, files.dtype)
+    plan = make_plan(files.inputs, files.output, recursive=files.recursive, format=files.format)
+    protect(plan, kernel_files(preset.kernel))
+    work_through(job, plan, files, display)

@@ -1,0 +1,102 @@
+"""Progress as plain lines on standard error, for logs and pipes."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+from typing import Self
+
+from deblurcli.batch.choices import chosen
+from deblurcli.batch.plan import Plan, Task
+from deblurcli.batch.records import Record
+from deblurcli.cli.options import DisplayFlags
+from deblurcli.cli.text import say
+from deblurcli.solvers.progress import Row
+
+_SILENCE = 10.0
+"""Seconds between the lines that show a long solve to be alive."""
+
+
+class PlainDisplay:
+    """Told of each task's beginning, iterations and end, and then of the whole batch."""
+
+    def __init__(self, plan: Plan, flags: DisplayFlags) -> None:
+        self.plan, self.flags = plan, flags
+        self.started = self.task_started = self._last_line = time.monotonic()
+        self.position = 0
+        self.name = ""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        pass
+
+    def begin(self, task: Task) -> None:
+        self.task_started = self._last_line = time.monotonic()
+        self.position += 1
+        self.name = str(task.input)
+
+    def watch(self, row: Row, share: float) -> None:
+        if not self.flags.quiet and time.monotonic() - self._last_line >= _SILENCE:
+            self._last_line = time.monotonic()
+            self.write(f"{self._counter()}{self.name}: {self.iteration_text(row, share)}")
+
+    def end(self, record: Record) -> None:
+        if record.status == "failed":
+            self.write(f"{self._counter()}failed {record.input}: {record.error}", "red")
+        elif not self.flags.quiet:
+            self.write(self._counter() + _headline(record))
+            for warning in record.warnings:
+                self.write(f"  warning: {warning}", "yellow")
+        if self.flags.verbose:
+            for section in record.preset or ():
+                self.write(f"  {section}: {chosen(record, section)}")
+            for line in (record.traceback or "").splitlines():
+                self.write(line)
+
+    def conclude(self, records: Sequence[Record]) -> None:
+        if self.plan.folder and not self.flags.quiet:
+            counts = Counter(record.status for record in records)
+            tally = ", ".join(f"{count} {status}" for status, count in counts.items())
+            elapsed = duration(time.monotonic() - self.started)
+            self.write(f"{tally} in {elapsed}; output folder: {self.plan.folder}")
+
+    def write(self, line: str, colour: str = "") -> None:
+        say(line)
+
+    def iteration_text(self, row: Row, share: float) -> str:
+        parts = [f"iteration {row.iteration}", f"change {row.change:.1e}"]
+        if row.psnr is not None:
+            parts.append(f"PSNR {row.psnr:.2f} dB")
+        if share > 0:
+            parts.append(time_left(row.seconds, share))
+        return ", ".join(parts)
+
+    def _counter(self) -> str:
+        total = len(self.plan.tasks)
+        return f"[{self.position}/{total}] " if total > 1 else ""
+
+
+def duration(seconds: float) -> str:
+    if seconds < 59.95:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+
+
+def time_left(elapsed: float, share: float) -> str:
+    return f"{duration(elapsed * max(1 - share, 0) / share)} left"
+
+
+def _headline(record: Record) -> str:
+    figures = []
+    if record.iterations is not None:
+        limit = " (the limit)" if record.stop_reason == "max_iter" else ""
+        figures.append(f"noise {chosen(record, 'noise')}")
+        figures.append(f"{record.iterations} iterations{limit}")
+    if record.seconds is not None:
+        figures.append(duration(record.seconds))
+    if record.psnr is not None:
+        figures.append(f"PSNR {record.psnr:.2f} dB ({record.isnr:+.2f})")
+    line = f"{record.status} {record.input} -> {record.output}"
+    return f"{line}: {', '.join(figures)}" if figures else line

@@ -1,0 +1,130 @@
+"""Progress on a terminal: live bars for the batch and the current image, then a table."""
+
+import re
+import time
+from collections.abc import Sequence
+from typing import Self
+
+from rich import box
+from rich.console import Console
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from deblurcli.batch.choices import chosen
+from deblurcli.batch.plan import Plan, Task
+from deblurcli.batch.records import Record
+from deblurcli.cli.display import PlainDisplay, duration, time_left
+from deblurcli.cli.options import DisplayFlags
+from deblurcli.cli.text import printable
+from deblurcli.solvers.progress import Row
+
+_TABLE_ROWS = 30
+"""A longer batch is better read in summary.csv."""
+
+
+class LiveDisplay(PlainDisplay):
+    """The solver only leaves its latest row here; rich draws from a thread of its own."""
+
+    def __init__(self, plan: Plan, flags: DisplayFlags) -> None:
+        super().__init__(plan, flags)
+        self._latest: tuple[Row, float] | None = None
+        self._console = Console(stderr=True, markup=False, emoji=False, highlight=False)
+        self._live = Live(
+            console=self._console,
+            get_renderable=self._bars,
+            refresh_per_second=8,
+            transient=True,
+            redirect_stdout=False,  # Standard output belongs to --json.
+        )
+
+    def __enter__(self) -> Self:
+        self._live.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._live.stop()
+
+    def begin(self, task: Task) -> None:
+        self._latest = None
+        super().begin(task)
+        self.name = task.input.name
+
+    def watch(self, row: Row, share: float) -> None:
+        self._latest = row, share
+
+    def end(self, record: Record) -> None:
+        if record.status != "restored" or self.flags.verbose:
+            super().end(record)
+            return
+        for warning in record.warnings:
+            self.write(f"warning: {record.input}: {warning}", "yellow")
+
+    def conclude(self, records: Sequence[Record]) -> None:
+        restored = [record for record in records if record.status == "restored"]
+        if restored:
+            self._console.print(self._table(restored[:_TABLE_ROWS]))
+        if len(restored) > _TABLE_ROWS:
+            self.write(f"and {len(restored) - _TABLE_ROWS} more in {self.plan.summary}")
+        super().conclude(records)
+
+    def write(self, line: str, colour: str = "") -> None:
+        self._console.print(_text(line, colour), soft_wrap=True)
+
+    def _bars(self) -> Table:
+        latest, total = self._latest, len(self.plan.tasks)
+        share = latest[1] if latest else 0.0
+        grid = Table.grid(padding=(0, 1))
+        grid.add_column(no_wrap=True, max_width=max(12, self._console.width - 68))
+        grid.add_column(width=10)
+        grid.add_column(no_wrap=True)
+        if total > 1:
+            finished = max(self.position - 1, 0)
+            done = (finished + share) / total
+            text = f"{finished} of {total} done"
+            if finished:
+                text += f", {time_left(time.monotonic() - self.started, done)}"
+            grid.add_row(_text("batch", "bold"), ProgressBar(1, done), _text(text))
+        if latest:
+            bar, text = ProgressBar(1, share), self.iteration_text(*latest)
+        else:
+            bar, text = (
+                ProgressBar(None),
+                f"preparing, {duration(time.monotonic() - self.task_started)}",
+            )
+        grid.add_row(_text(self.name), bar, _text(text))
+        return grid
+
+    def _table(self, records: Sequence[Record]) -> Table:
+        scored = any(record.psnr is not None for record in records)
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
+        for title in ("Output", "Noise", "Chosen"):
+            table.add_column(title, overflow="fold")
+        for title in ("Iter", "Time", *(("PSNR", "ISNR", "SSIM") if scored else ())):
+            table.add_column(title, justify="right", no_wrap=True)
+        for record in records:
+            limit = "*" if record.stop_reason == "max_iter" else ""
+            cells = [
+                record.output.removeprefix(f"{self.plan.folder}/"),
+                _words(record, "noise"),
+                f"{_words(record, 'fidelity')} + {_words(record, 'regulariser')}",
+                f"{record.iterations}{limit}",
+                duration(record.seconds or 0),
+            ]
+            if record.psnr is not None:
+                cells += [f"{record.psnr:.2f}", f"{record.isnr:+.2f}", f"{record.ssim:.3f}"]
+            table.add_row(*map(_text, cells))
+            if limit:
+                table.caption, table.caption_justify = "* stopped at the iteration limit", "left"
+        return table
+
+
+def _words(record: Record, section: str) -> str:
+    """A SPEC without its switches, and with spaces so that it wraps in a narrow column."""
+    words = re.split("[:, ]", chosen(record, section))
+    return " ".join(word for word in words if not word.endswith(("=true", "=false")))
+
+
+def _text(text: str, style: str = "") -> Text:
+    return Text(printable(text), style=style)

@@ -1,0 +1,199 @@
+"""The flags that commands share, gathered into one frozen value for each topic."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from deblurcli.errors import SettingsError
+
+if TYPE_CHECKING:
+    from deblurcli.settings.preset import Preset
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+_VERBOSE = "deblur.verbose"
+_DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
+
+
+@dataclass(frozen=True)
+class PresetFlags:
+    """A preset, and the flags that replace its sections."""
+
+    preset: str | None = None
+    kernel: str | None = None
+    noise: str | None = None
+    boundary: str | None = None
+    fidelity: str | None = None
+    regulariser: tuple[str, ...] = ()
+    bounds: str | None = None
+    algorithm: str | None = None
+    precision: str | None = None
+    tol: str | None = None
+    max_iter: str | None = None
+
+    def load(self) -> "Preset":
+        """The preset with the flags applied."""
+        from deblurcli.settings.load import load_preset
+
+        overrides = {**asdict(self), "regulariser": list(self.regulariser) or None}
+        return load_preset(overrides.pop("preset"), overrides)
+
+
+@dataclass(frozen=True)
+class FileFlags:
+    inputs: tuple[str, ...]
+    output: str
+    recursive: bool
+    format: str | None
+    dtype: str | None
+    overwrite: bool
+    dry_run: bool
+
+
+@dataclass(frozen=True)
+class DisplayFlags:
+    json: bool = False
+    quiet: bool = False
+    verbose: bool = False
+
+
+def missing_kernel() -> SettingsError:
+    return SettingsError(
+        "no kernel was given. Describe the blur with -k, or under `kernel` in a preset:\n"
+        "  -k gaussian:sigma=2            soft focus\n"
+        "  -k disk:radius=4               defocus\n"
+        "  -k motion:length=15,angle=30   straight motion\n"
+        "  -k psf.tif                     a measured kernel\n"
+        "  -k none                        no blur, only noise"
+    )
+
+
+def is_verbose(context: click.Context) -> bool:
+    """Whether the subcommand that ran below `context` was given -v."""
+    return context.meta.get(_VERBOSE, False)
+
+
+def _note_verbose(context: click.Context, _: click.Parameter, value: bool) -> bool:
+    context.meta[_VERBOSE] = value
+    return value
+
+
+def _gathered(name: str, kind: type, *parameters: Decorator) -> Decorator:
+    """Add `parameters` to a command, which receives them as one `kind` called `name`."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(command)
+        def gather(**given: Any) -> Any:
+            own = {
+                field.name: given.pop(field.name) for field in fields(kind) if field.name in given
+            }
+            return command(**given, **{name: kind(**own)})
+
+        decorated: Callable[..., Any] = gather
+        for add in reversed(parameters):
+            decorated = add(decorated)
+        return decorated
+
+    return decorate
+
+
+_DEGRADATION: tuple[Decorator, ...] = (
+    click.option(
+        "-k",
+        "--kernel",
+        metavar="SPEC",
+        help="The blur: gaussian:sigma=2, disk:radius=4, motion:length=15,angle=30, box:size=5, "
+        "rational, none, or a file.",
+    ),
+    click.option(
+        "-p",
+        "--preset",
+        metavar="NAME|FILE",
+        help="A shipped preset, a YAML file, or the .json record of an earlier run.",
+    ),
+    click.option(
+        "--noise",
+        metavar="SPEC",
+        help="auto, gaussian:sigma=2, impulse:density=0.1 or poisson:gain=1.",
+    ),
+    click.option(
+        "--boundary",
+        metavar="NAME",
+        help="What lies outside the frame: unknown, symmetric, periodic, replicate or zero.",
+    ),
+)
+_SOLUTION: tuple[Decorator, ...] = (
+    click.option("--fidelity", metavar="SPEC", help="auto, l2, l1, huber, ball or kl."),
+    click.option(
+        "--regulariser",
+        "--regularizer",
+        "regulariser",
+        metavar="SPEC",
+        multiple=True,
+        help="auto, none, or a term such as tv:weight=0.02. Repeat it to add terms.",
+    ),
+    click.option("--bounds", metavar="LO,HI", help="Limits on the values, or auto or none."),
+    click.option("--algorithm", metavar="SPEC", help="The method; auto is the fastest."),
+    click.option(
+        "--precision",
+        type=click.Choice(("float32", "float64")),
+        help="Of the solver's arithmetic.",
+    ),
+    click.option(
+        "--tol", metavar="X", help="Stop at this relative change of the image; 0 never stops early."
+    ),
+    click.option("--max-iter", metavar="N", help="Stop after this many iterations."),
+)
+
+degradation_flags = _gathered("settings", PresetFlags, *_DEGRADATION)
+restoration_flags = _gathered("settings", PresetFlags, *_DEGRADATION, *_SOLUTION)
+
+display_flags = _gathered(
+    "display",
+    DisplayFlags,
+    click.option("--json", is_flag=True, help="Print each input's record on standard output."),
+    click.option("-q", "--quiet", is_flag=True, help="Report only failures."),
+    click.option(
+        "-v",
+        "--verbose",
+        is_flag=True,
+        callback=_note_verbose,
+        help="Report every setting that was used, and tracebacks.",
+    ),
+)
+
+
+def file_flags(default_output: str) -> Decorator:
+    return _gathered(
+        "files",
+        FileFlags,
+        click.argument(
+            "inputs", metavar="INPUT...", nargs=-1, required=True, type=click.Path(readable=False)
+        ),
+        click.option(
+            "-o",
+            "--output",
+            type=click.Path(readable=False),
+            default=default_output,
+            show_default=True,
+            help="A file for one input file, else a folder that mirrors the inputs.",
+        ),
+        click.option("-r", "--recursive", is_flag=True, help="Look in subfolders too."),
+        click.option(
+            "--format",
+            metavar="NAME",
+            help="png, tiff, jpeg or npy. By default the suffix of -o, else the input's.",
+        ),
+        click.option(
+            "--dtype",
+            type=click.Choice(_DTYPES),
+            metavar="TYPE",
+            help="uint8, uint16, float32 and so on; by default the input's. Values are not "
+            "rescaled.",
+        ),
+        click.option("--overwrite", is_flag=True, help="Replace outputs that exist."),
+        click.option("--dry-run", is_flag=True, help="Show what would be written, and stop."),
+    )
