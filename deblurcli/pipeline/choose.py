@@ -17,7 +17,7 @@ def choose(preset: Preset, plane: np.ndarray) -> Preset:
     if not known.size:
         known = np.zeros(1)
     spread = contrast(known)
-    noise = _noise(preset.noise, max(*(noise_sigma(c[None]) for c in plane), 0.005 * spread), known)
+    noise = _noise(preset.noise, max(*(noise_sigma(c[None]) for c in plane), 0.02 * spread), known)
     fidelity = _fidelity(preset.fidelity, noise, plane, known, spread)
     terms = chosen(preset.regulariser, (objective.TvTerm(),))
     weight = _weight(fidelity, noise, known, spread)
@@ -30,7 +30,7 @@ def choose(preset: Preset, plane: np.ndarray) -> Preset:
         regulariser=tuple(
             term.replace(
                 weight=chosen(term.weight, weight),
-                knee=chosen(term.knee, 0.05 * spread * (term.weight == "auto")),
+                knee=chosen(term.knee, 0.07 * spread * (term.weight == "auto")),
             )
             for term in terms
         ),
@@ -93,7 +93,7 @@ def _weight(
     known: np.ndarray,
     spread: float,
 ) -> float:
-    weight = 1.2 * _sigma(noise, known, spread) ** 2 / spread
+    weight = 1.6 * _sigma(noise, known, spread) ** 2 / spread
     if fidelity.type == "kl":
         return weight / (float(np.abs(known).mean()) or 1.0)
     return {"l1": 0.05, "ball": 1.0}.get(fidelity.type, weight)
