@@ -26,11 +26,11 @@ FIDELITIES = {
 
 
 def problem_of(fidelity, boundary, shape, plain, symmetric=False, dtype=np.float64):
-    """`plain` is isotropic TV alone; otherwise it is anisotropic, smooth, masked and bounded."""
+    """Unless `plain`, TV is anisotropic with a knee, and there are a mask and bounds."""
     rng = np.random.default_rng(0)
     size = (3, 4, 2)[: len(shape)]
     taps = np.ones((1, 1, *[3] * len(shape))) if symmetric else rng.random((1, 2, *size))
-    data = rng.random((2, *shape)).astype(dtype)
+    data = rng.random((1 if symmetric else 2, *shape)).astype(dtype)
     trust = None if plain else rng.integers(0, 3, data.shape, np.uint8)
     kind, *level = FIDELITIES[fidelity]
     gradient = Gradient((0.5, 1.0, 1.0)[-len(shape) :], boundary == "periodic")

@@ -76,6 +76,57 @@ def _reflect(
 
 
 @inner
+def _grey_step(
+    tx: float, ty: float, dx: float, dy: float, mx: float, my: float, constants: tuple
+) -> tuple[float, float, float, float]:
+    """One pixel of grey, isotropic TV in a plane: the two new states, and the two flows."""
+    gain_x, gain_y, rho_x, rho_y, relax, threshold, least = constants
+    vx, vy = tx + gain_x * dx, ty + gain_y * dy
+    share = threshold / max(np.sqrt(mx * vx * vx + my * vy * vy), least)
+    ax, ay = share * mx * vx, share * my * vy
+    states = vx - relax * (vx - ax), vy - relax * (vy - ay)
+    return states[0], states[1], rho_x * (vx - ax - ax), rho_y * (vy - ay - ay)
+
+
+@inner
+def _grey_row(
+    here: np.ndarray,
+    under: np.ndarray,
+    next_x: int,
+    tx: np.ndarray,
+    ty: np.ndarray,
+    mx: np.ndarray,
+    my: np.ndarray,
+    work: np.ndarray,
+    out: np.ndarray,
+    out_under: np.ndarray,
+    numbers: np.ndarray,
+) -> None:
+    """The most common case in two passes, where the general one takes seven."""
+    gain, rho, sx, sy = numbers[0], numbers[5], numbers[8], numbers[9]
+    constants = (
+        gain * sx,
+        gain * sy,
+        rho * sx,
+        rho * sy,
+        numbers[1],
+        numbers[6],
+        numbers[6] + numbers[7],
+    )
+    fx, fy, last = work[0], work[1], len(here) - 1
+    for i in range(last):
+        dx, dy = here[i + 1] - here[i], under[i] - here[i]
+        tx[i], ty[i], fx[i], fy[i] = _grey_step(tx[i], ty[i], dx, dy, mx[i], my[i], constants)
+    dx, dy = here[next_x] - here[-1], under[-1] - here[-1]
+    tx[-1], ty[-1], fx[-1], fy[-1] = _grey_step(tx[-1], ty[-1], dx, dy, mx[-1], my[-1], constants)
+    out[0] += fx[-1] - fx[0] - fy[0]
+    out_under[0] += fy[0]
+    for i in range(last):
+        out[i + 1] += fx[i] - fx[i + 1] - fy[i + 1]
+        out_under[i + 1] += fy[i + 1]
+
+
+@inner
 def _move(source: np.ndarray, target: np.ndarray) -> None:
     for i in range(len(source)):
         target[i] += source[i]
@@ -143,6 +194,11 @@ def _tv_row(
         1 if inside and y < scene[4] else 0,
         1 if inside and z < scene[3] else 0,
     )
+    if channels == 1 and len(state) == 2 and isotropic:
+        lines = (u[0, 0, y], u[0, 0, next_y], next_x, state[0, 0, 0, y], state[1, 0, 0, y])
+        targets = (out[0, 0, y], below[0, 0, below_row])
+        _grey_row(*lines, counted[kinds[0]], counted[kinds[1]], work, *targets, numbers)
+        return
     for d in range(len(state)):
         squares, mask = work[0 if isotropic else d], counted[kinds[d]]
         step = gain * numbers[8 + d]
