@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from deblurcli.model.basis import Basis, Cosine, Fourier, corner, fast_shape
-from deblurcli.model.operators import Operator
+from deblurcli.model.functionals import contrast
+from deblurcli.model.operators import Measurement
 
 
-class Blur(Operator):
+class Blur(Measurement):
     def __init__(
         self,
         taps: np.ndarray,
@@ -148,6 +149,13 @@ class Blur(Operator):
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         return self.fold(self.correlate(self.spread(y)))
+
+    def guess(self, data: np.ndarray) -> np.ndarray:
+        """The observed image, continued over the scene."""
+        return np.pad(data, ((0, 0), *self.margins), "edge")
+
+    def contrast(self, data: np.ndarray) -> float:
+        return contrast(data)
 
     @property
     def power(self) -> np.ndarray:

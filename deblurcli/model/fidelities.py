@@ -26,19 +26,20 @@ class Fidelity(Functional):
     def value(self, y: np.ndarray) -> float:
         if self.trust is None:
             return total(self._penalty(y))
-        penalty = self._penalty(np.where(self._binds(y), y, self.target))
+        penalty = self._penalty(np.where(self.binds(y), y, self.target))
         return total(np.where(self.trust == MISSING, 0, penalty))
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
         moved = self._prox(v, step)
-        return moved if self.trust is None else np.where(self._binds(v), moved, v)
+        return moved if self.trust is None else np.where(self.binds(v), moved, v)
 
     def residual(self, y: np.ndarray) -> np.ndarray:
         """y − target, and zero where the data do not object."""
         difference = y - self.target
-        return difference if self.trust is None else difference * self._binds(y)
+        return difference if self.trust is None else difference * self.binds(y)
 
-    def _binds(self, y: np.ndarray) -> np.ndarray:
+    def binds(self, y: np.ndarray) -> np.ndarray:
+        """Where the data have a say about y."""
         return (self.trust == OBSERVED) | ((self.trust == CLIPPED) & (y < self.target))
 
     @abstractmethod

@@ -16,7 +16,17 @@ def length(values: np.ndarray) -> float:
     return float(np.sqrt(total(np.square(values))))
 
 
+def contrast(image: np.ndarray) -> float:
+    """The standard deviation, or for a flat image something positive in its units."""
+    sample = image.reshape(-1)[:: max(1, image.size // 2**20) | 1].astype(np.float64)
+    return float(max(sample.std(), 1e-4 * np.abs(sample).mean())) or 1.0
+
+
 class Functional(ABC):
+    @property
+    def convex(self) -> bool:
+        return True
+
     @abstractmethod
     def value(self, y: np.ndarray) -> float:
         """f(y). A constraint counts as 0, since iterates meet it only in the limit."""
@@ -42,7 +52,7 @@ class GroupNorm(Functional):
     knee: float = 0.0
 
     def value(self, y: np.ndarray) -> float:
-        norms = self._norms(y)
+        norms = self.norms(y)
         if self.knee:
             inside = np.minimum(norms, self.knee)
             norms = inside / self.knee * (norms - inside / 2)
@@ -56,9 +66,9 @@ class GroupNorm(Functional):
 
     def _limit(self, v: np.ndarray, radius: float, slack: float) -> np.ndarray:
         least = max(radius + slack, float(np.finfo(v.dtype).tiny))
-        return v * (radius / np.maximum(self._norms(v), least))
+        return v * (radius / np.maximum(self.norms(v), least))
 
-    def _norms(self, y: np.ndarray) -> np.ndarray:
+    def norms(self, y: np.ndarray) -> np.ndarray:
         return np.sqrt(np.square(y).sum(self.axes, keepdims=True)) if self.axes else np.abs(y)
 
 
@@ -74,3 +84,38 @@ class Box(Functional):
 
     def prox(self, v: np.ndarray, step: float = 1) -> np.ndarray:
         return v.clip(self.low, self.high)
+
+
+@dataclass(frozen=True)
+class Quadratic(Functional):
+    """½·weight·‖y‖²."""
+
+    weight: float
+
+    def value(self, y: np.ndarray) -> float:
+        return self.weight / 2 * total(np.square(y))
+
+    def prox(self, v: np.ndarray, step: float) -> np.ndarray:
+        return v / (1 + step * self.weight)
+
+
+@dataclass(frozen=True)
+class Sparing(Functional):
+    """A penalty on single entries that leaves those at the index `spared` free."""
+
+    penalty: Functional
+    spared: tuple
+
+    @property
+    def convex(self) -> bool:
+        return self.penalty.convex
+
+    def value(self, y: np.ndarray) -> float:
+        y = y.copy()
+        y[self.spared] = 0
+        return self.penalty.value(y)
+
+    def prox(self, v: np.ndarray, step: float) -> np.ndarray:
+        out = self.penalty.prox(v, step)
+        out[self.spared] = v[self.spared]
+        return out

@@ -25,6 +25,18 @@ class Operator(ABC):
         return None
 
 
+class Measurement(Operator):
+    """The operator that made the data."""
+
+    @abstractmethod
+    def guess(self, data: np.ndarray) -> np.ndarray:
+        """Where methods start."""
+
+    @abstractmethod
+    def contrast(self, data: np.ndarray) -> float:
+        """The scale of the unknown's variations, by which step sizes follow its units."""
+
+
 class Isometry(Operator):
     """An operator with AᵀA = I."""
 

@@ -9,7 +9,7 @@ import numpy as np
 from deblurcli.model.blur import Blur
 from deblurcli.model.fidelities import Fidelity
 from deblurcli.model.functionals import Box, Functional
-from deblurcli.model.operators import Operator
+from deblurcli.model.operators import Identity, Measurement, Operator
 
 
 class Term(NamedTuple):
@@ -21,21 +21,39 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Minimise fidelity(blur(x)) + the regularisers, within the bounds."""
+    """Minimise fidelity(measurement(x)) + the regularisers, within the bounds."""
 
-    blur: Blur
+    measurement: Measurement
     fidelity: Fidelity
     regularisers: tuple[Term, ...]
     bounds: Box | None
 
     @property
+    def blur(self) -> Blur:
+        """The measurement, for the methods that need it to be a convolution."""
+        assert isinstance(self.measurement, Blur)
+        return self.measurement
+
+    @property
+    def priors(self) -> tuple[Term, ...]:
+        """The regularisers, and the bounds as one more term."""
+        return self.regularisers + ((Term(self.bounds, Identity()),) if self.bounds else ())
+
+    @property
+    def everything(self) -> tuple[Term, ...]:
+        return (self.terms[0], *self.priors)
+
+    @property
+    def convex(self) -> bool:
+        return all(term.functional.convex for term in self.regularisers)
+
+    @property
     def terms(self) -> tuple[Term, ...]:
         """Everything but the bounds."""
-        return (Term(self.fidelity, self.blur), *self.regularisers)
+        return (Term(self.fidelity, self.measurement), *self.regularisers)
 
     def start(self) -> np.ndarray:
-        """The observed image, continued over the scene."""
-        return np.pad(self.fidelity.target, ((0, 0), *self.blur.margins), "edge")
+        return self.measurement.guess(self.fidelity.target)
 
     def project(self, x: np.ndarray) -> np.ndarray:
         return x if self.bounds is None else self.bounds.prox(x)
@@ -45,11 +63,4 @@ class Problem:
 
     @cached_property
     def contrast(self) -> float:
-        """The scale of the image's variations, by which step sizes follow its units."""
-        return contrast(self.fidelity.data)
-
-
-def contrast(image: np.ndarray) -> float:
-    """The standard deviation, or for a flat image something positive in its units."""
-    sample = image.reshape(-1)[:: max(1, image.size // 2**20) | 1].astype(np.float64)
-    return float(max(sample.std(), 1e-4 * np.abs(sample).mean())) or 1.0
+        return self.measurement.contrast(self.fidelity.data)

@@ -15,6 +15,17 @@ class Psf:
     taps: np.ndarray
     """Float64, shaped (regions, channels, *size). One region or channel serves them all."""
     warnings: tuple[str, ...] = ()
+    rows: int = 1
+    """The regions tile the image in this many rows, and are numbered row by row."""
+
+    def regions(self, shape: tuple[int, ...]) -> np.ndarray | None:
+        """The number of each pixel's kernel, or None if one serves the whole image."""
+        if len(self.taps) == 1:
+            return None
+        columns = len(self.taps) // self.rows
+        down = np.arange(shape[-2]) * self.rows // shape[-2]
+        across = np.arange(shape[-1]) * columns // shape[-1]
+        return np.broadcast_to(down[:, None] * columns + across, shape)
 
     @property
     def size(self) -> tuple[int, ...]:

@@ -18,6 +18,11 @@ def build_psf(settings: sections.KernelSettings) -> Psf:
         if any(part.channels > 1 for part in parts):
             raise SettingsError("a list of kernels takes one grey kernel for each channel")
         return Psf(trim(stack([part.taps[0, 0] for part in parts])[None]))
+    if isinstance(settings, sections.GridKernels):
+        regions = [build_psf(kernel).taps[0] for row in settings.kernels for kernel in row]
+        if len({len(taps) for taps in regions}) > 1:
+            raise SettingsError("the kernels of a grid must all be grey, or all be colour")
+        return Psf(trim(stack(regions)), rows=len(settings.kernels))
     if isinstance(settings, sections.FileKernel):
         values, axes = read_kernel(settings.path)
         try:

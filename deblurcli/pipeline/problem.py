@@ -6,11 +6,11 @@ from numpy.typing import DTypeLike
 from deblurcli.errors import InputError
 from deblurcli.model import fidelities
 from deblurcli.model.blur import Blur
-from deblurcli.model.functionals import Box, GroupNorm
-from deblurcli.model.operators import Gradient
-from deblurcli.model.problem import Problem, Term
+from deblurcli.model.functionals import Box
+from deblurcli.model.problem import Problem
 from deblurcli.model.psf import Psf
 from deblurcli.pipeline.observation import Observation
+from deblurcli.pipeline.terms import build_terms
 from deblurcli.settings import objective
 from deblurcli.settings.preset import Preset
 from deblurcli.settings.section import resolved
@@ -19,7 +19,7 @@ from deblurcli.settings.section import resolved
 def build_problem(observation: Observation, psf: Psf, preset: Preset) -> Problem:
     data = observation.data
     blur = build_blur(psf, data.shape, preset.boundary, data.dtype)
-    terms = tuple(_term(term, blur) for term in resolved(preset.regulariser) if term.weight)
+    terms = build_terms(resolved(preset.regulariser), blur.scene, preset.boundary == "periodic")
     return Problem(blur, _fidelity(observation, preset.fidelity), terms, _bounds(preset))
 
 
@@ -27,7 +27,7 @@ def build_blur(psf: Psf, shape: tuple[int, ...], boundary: str, dtype: DTypeLike
     """The blur of a plane of this shape."""
     if psf.channels not in (1, shape[0]):
         raise InputError(f"there are kernels for {psf.channels} channels; the image has {shape[0]}")
-    return Blur(psf.taps, shape[1:], boundary, dtype)
+    return Blur(psf.taps, shape[1:], boundary, dtype, psf.regions(shape[1:]))
 
 
 def _fidelity(
@@ -45,18 +45,6 @@ def _fidelity(
             shift = resolved(settings.shift)
             return fidelities.Poisson(np.maximum(data + shift, 0), trust, background + shift)
     return fidelities.SquaredError(data, trust)
-
-
-def _term(settings: objective.TermSettings, blur: Blur) -> Term:
-    gradient = Gradient((1.0,) * len(blur.scene), blur.boundary == "periodic")
-    return Term(
-        GroupNorm(
-            resolved(settings.weight),
-            (0, 1) if settings.isotropic else (1,),
-            resolved(settings.knee),
-        ),
-        gradient,
-    )
 
 
 def _bounds(preset: Preset) -> Box | None:

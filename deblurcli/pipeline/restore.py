@@ -15,7 +15,7 @@ from deblurcli.settings.preset import Preset
 from deblurcli.settings.section import resolved
 from deblurcli.solvers.driver import Monitor, solve
 from deblurcli.solvers.progress import Watcher
-from deblurcli.solvers.table import iterate
+from deblurcli.solvers.table import iterate, tune
 
 
 def restore_array(
@@ -47,22 +47,23 @@ def restore_array(
     if pixels.dtype.kind == "f" and (lost := pixels.size - np.isfinite(pixels).sum()):
         warnings.append(f"{lost} NaN or infinite pixels were treated as missing and filled in")
     preset = choose(preset, plane(tuple(n // 2 for n in layout.stack), "float64"))
-    assert isinstance(preset.fidelity, NamedFidelity)
+    fidelity = preset.fidelity
+    assert isinstance(fidelity, NamedFidelity)
     if preset.fidelity.type == "kl" and (pixels < 0).any():
         warnings.append("negative pixels under Poisson noise were taken as a subtracted background")
     image = np.empty(pixels.shape, preset.precision)
     solutions = []
     for index in layout.indices():
-        problem = build_problem(
-            observe(plane(index, preset.precision), preset.fidelity), psf, preset
-        )
+        problem = build_problem(observe(plane(index, preset.precision), fidelity), psf, preset)
         window = problem.blur.window
         score = None
         if reference is not None:
             truth, peak = layout.plane(reference, index), peak_of(reference)
             score = lambda x, t=truth, p=peak, w=window: psnr(x[w], t, p)  # noqa: E731
         tol, max_iter = resolved(preset.tolerances.tol), resolved(preset.tolerances.max_iter)
-        steps = iterate(problem, preset.algorithm)
+        algorithm, doubts = tune(problem, preset.algorithm)
+        preset, warnings = preset.replace(algorithm=algorithm), warnings + doubts
+        steps = iterate(problem, algorithm)
         solutions.append(solve(problem, steps, tol, max_iter, Monitor(watch, score, log_every)))
         layout.plane(image, index)[...] = solutions[-1].x[window]
     return Result(
@@ -73,5 +74,5 @@ def restore_array(
         solve_seconds=sum(solution.seconds for solution in solutions),
         objective=sum(solution.objective for solution in solutions),
         history=tuple(row for solution in solutions for row in solution.history),
-        warnings=tuple(warnings),
+        warnings=tuple(dict.fromkeys(warnings)),
     )

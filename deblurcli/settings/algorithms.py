@@ -1,6 +1,12 @@
-"""The `algorithm` section: one model a method, holding its step sizes."""
+"""The `algorithm` section: one model a method, with its step sizes in its paper's symbols."""
 
-from deblurcli.settings.section import Auto, Section
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from deblurcli.settings.section import Auto, Count, Fraction, NonNegative, Positive, Section
+
+StepSize = Positive | Auto
 
 
 class Engine(Section):
@@ -10,4 +16,170 @@ class Engine(Section):
     compiled: bool = True
 
 
-AlgorithmSettings = Engine
+class GaussSeidel(Section):
+    """Two dual blocks updated in turn (Chen, Shen, Suter and Xu)."""
+
+    type: Literal["gauss-seidel"] = "gauss-seidel"
+    beta: StepSize = "auto"
+    alpha1: StepSize = "auto"
+    alpha2: StepSize = "auto"
+    gamma: StepSize = "auto"
+
+
+class Jacobi(Section):
+    """All dual blocks updated at once (Chen, Shen, Suter and Xu)."""
+
+    type: Literal["jacobi"] = "jacobi"
+    beta: StepSize = "auto"
+    alpha: StepSize = "auto"
+    gamma: StepSize = "auto"
+
+
+class ChambollePock(Section):
+    """The primal-dual method with over-relaxation. `beta` is another way to give tau = beta/2."""
+
+    type: Literal["chambolle-pock"] = "chambolle-pock"
+    beta: StepSize = "auto"
+    tau: StepSize = "auto"
+    sigma: StepSize = "auto"
+    relaxation: Positive = 1.0
+
+
+class Zbo(Section):
+    """Linearised ADMM (Zhang, Burger and Osher)."""
+
+    type: Literal["zbo"] = "zbo"
+    beta: StepSize = "auto"
+    alpha1: StepSize = "auto"
+    alpha2: StepSize = "auto"
+    gamma: StepSize = "auto"
+
+
+class Fp2o(Section):
+    """A fixed-point iteration on the dual (Zhu, Shu and Cheng). It adds ½·alpha·‖x‖²."""
+
+    type: Literal["fp2o"] = "fp2o"
+    alpha: NonNegative | Auto = "auto"
+    lambda_: StepSize = Field("auto", alias="lambda")
+    kappa: Fraction = 1e-4
+    recentre: bool = False
+    """Keep moving the added term to the last solution, which removes its bias."""
+
+
+class SplitBregman(Section):
+    """Goldstein and Osher's method, as Zhu, Shu and Cheng state it."""
+
+    type: Literal["split-bregman"] = "split-bregman"
+    lambda_: StepSize = Field("auto", alias="lambda")
+
+
+class Plad(Section):
+    """Proximal linearised alternating directions, for counts. The step in x is 1/delta."""
+
+    type: Literal["plad"] = "plad"
+    alpha: StepSize = "auto"
+    delta: StepSize = "auto"
+
+
+class NewtonDescent(Section):
+    alpha: StepSize = "auto"
+    delta: StepSize = "auto"
+    omega: Positive = 1.0
+    hold_bounds: bool = True
+    """Keep pixels that press against a bound out of the Newton step. Without that, the plain
+    projection misses the minimiser wherever a bound binds."""
+
+
+class Iadmnd(NewtonDescent):
+    """Alternating directions with one Newton step of fixed curvature delta (D.-Q. Chen)."""
+
+    type: Literal["iadmnd"] = "iadmnd"
+
+
+class Iadmnda(NewtonDescent):
+    """`iadmnd` with Barzilai-Borwein updates of delta (D.-Q. Chen)."""
+
+    type: Literal["iadmnda"] = "iadmnda"
+    safeguard: bool = False
+    """Keep delta in the range for which convergence is proven."""
+
+
+class Pidal(Section):
+    """ADMM for counts, with `inner` Chambolle steps for TV (Figueiredo and Bioucas-Dias)."""
+
+    type: Literal["pidal"] = "pidal"
+    alpha: StepSize = "auto"
+    inner: Count = 5
+
+
+class DouglasRachford(Section):
+    primal_step: StepSize = "auto"
+    dual_step: StepSize = "auto"
+    relaxation: Positive = 1.8
+    splitting: Literal["auto", "simple", "mixed"] = "auto"
+    """`auto` is simple where one transform diagonalises every operator."""
+
+
+class PrimalDualDr(DouglasRachford):
+    """Douglas-Rachford on the optimality conditions (O'Connor and Vandenberghe)."""
+
+    type: Literal["primal-dual-dr"] = "primal-dual-dr"
+    simplify: bool = True
+    """Use the smaller mixed splittings where a term is quadratic."""
+
+
+class PrimalDr(DouglasRachford):
+    """Douglas-Rachford on the primal problem: Spingarn's method (O'Connor and Vandenberghe)."""
+
+    type: Literal["primal-dr"] = "primal-dr"
+
+
+class Admm(DouglasRachford):
+    """Douglas-Rachford on the dual problem (O'Connor and Vandenberghe)."""
+
+    type: Literal["admm"] = "admm"
+
+
+class LpProximity(Section):
+    """ℓp within a noise bound (F. Chen). Unless it is given, alpha rises to its final value."""
+
+    type: Literal["lp-proximity"] = "lp-proximity"
+    alpha: StepSize = "auto"
+    beta: StepSize = "auto"
+    warm_up: Annotated[int, Field(ge=0)] | Auto = "auto"
+    """Iterations over which alpha and beta rise tenfold to their values."""
+
+
+class RichardsonLucy(Section):
+    """Maximum likelihood for counts, regularised only by stopping early."""
+
+    type: Literal["richardson-lucy"] = "richardson-lucy"
+    accelerate: bool = False
+
+
+class Wiener(Section):
+    """The linear filter: least squares with a Tikhonov term."""
+
+    type: Literal["wiener"] = "wiener"
+
+
+AlgorithmSettings = Annotated[
+    Engine
+    | GaussSeidel
+    | Jacobi
+    | ChambollePock
+    | Zbo
+    | Fp2o
+    | SplitBregman
+    | Plad
+    | Iadmnd
+    | Iadmnda
+    | Pidal
+    | PrimalDualDr
+    | PrimalDr
+    | Admm
+    | LpProximity
+    | RichardsonLucy
+    | Wiener,
+    Field(discriminator="type"),
+]

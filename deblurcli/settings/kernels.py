@@ -1,9 +1,9 @@
 """The `kernel` section. Lengths are in pixels."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from deblurcli.settings.section import Count, Finite, Positive, Section
 
@@ -62,13 +62,27 @@ SingleKernel = Annotated[
     GaussianKernel | BoxKernel | DiskKernel | MotionKernel | RationalKernel | NoKernel | FileKernel,
     Field(discriminator="type"),
 ]
+KernelRow = Annotated[tuple[SingleKernel, ...], Field(min_length=1)]
 
 
 class ChannelKernels(Section):
     """One kernel for each channel. A preset may give the bare list."""
 
     type: Literal["channels"] = "channels"
-    kernels: Annotated[tuple[SingleKernel, ...], Field(min_length=1)]
+    kernels: KernelRow
 
 
-KernelSettings = Annotated[SingleKernel | ChannelKernels, Field(discriminator="type")]
+class GridKernels(Section):
+    """A blur that varies: rows of kernels, each for an equal rectangle of the image."""
+
+    type: Literal["grid"] = "grid"
+    kernels: Annotated[tuple[KernelRow, ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _is_rectangular(self) -> Self:
+        if len({len(row) for row in self.kernels}) > 1:
+            raise ValueError("every row of a grid needs the same number of kernels")
+        return self
+
+
+KernelSettings = Annotated[SingleKernel | ChannelKernels | GridKernels, Field(discriminator="type")]

@@ -60,6 +60,7 @@ FidelitySettings = Annotated[
     AutoFidelity | L2Fidelity | L1Fidelity | HuberFidelity | BallFidelity | KlFidelity,
     Field(discriminator="type"),
 ]
+Levels = Annotated[int, Field(ge=1, le=8)]
 
 
 class Weighted(Section):
@@ -78,4 +79,50 @@ class TvTerm(Weighted):
     stairs. `auto` is 0, plain TV, whenever the weight is given."""
 
 
-TermSettings = TvTerm
+class FrameTerm(Weighted):
+    """The ℓ1 norm of a tight frame's coefficients."""
+
+    levels: Levels = 2
+    lowpass: bool = False
+    """Penalise the coarse image too."""
+
+
+class HaarTerm(FrameTerm):
+    """Orthonormal Haar wavelets."""
+
+    type: Literal["haar"] = "haar"
+
+
+class FrameletTerm(FrameTerm):
+    """The undecimated linear-spline framelet."""
+
+    type: Literal["framelet"] = "framelet"
+    levels: Levels = 1
+
+
+class ShearletTerm(FrameTerm):
+    """A shearlet tight frame, for planes."""
+
+    type: Literal["shearlet"] = "shearlet"
+    levels: Levels = 3
+
+
+class TikhonovTerm(Weighted):
+    """½‖x‖², or ½‖∇x‖²."""
+
+    type: Literal["tikhonov"] = "tikhonov"
+    of: Literal["pixels", "gradients"] = "pixels"
+
+
+class LpTerm(FrameTerm):
+    """Σ |c|ᵖ over pixels, differences or frame coefficients. It is not convex for p < 1."""
+
+    type: Literal["lp"] = "lp"
+    p: Annotated[float, Field(ge=0, le=1)] = 0.5
+    of: Literal["pixels", "gradients", "haar", "framelet", "shearlet"] = "pixels"
+
+
+TermSettings = Annotated[
+    TvTerm | HaarTerm | FrameletTerm | ShearletTerm | TikhonovTerm | LpTerm,
+    Field(discriminator="type"),
+]

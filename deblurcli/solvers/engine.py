@@ -8,7 +8,8 @@ is left free by the prox. Over-relaxed ADMM then needs one variable vᵢ for eac
     u  = (Σ ρᵢ AᵢᵀAᵢ)⁻¹ Σ ρᵢ Aᵢᵀ(2pᵢ − vᵢ)
     vᵢ = vᵢ + α (Aᵢu − pᵢ)
 
-For a convex problem it converges with any ρᵢ > 0 and 0 < α < 2.
+For a convex problem it converges with any ρᵢ > 0 and 0 < α < 2. For ℓp with p < 1 the
+penalties grow by a factor c, so that the iterates settle, at a local minimum at best.
 """
 
 from collections.abc import Callable, Iterator
@@ -20,12 +21,12 @@ from deblurcli.model.basis import Fourier, corner
 from deblurcli.model.fidelities import SquaredError
 from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Problem, Term
+from deblurcli.solvers.linear import Map
 from deblurcli.solvers.penalties import penalties
 from deblurcli.solvers.progress import Step
 
 RELAXATION = 1.8
-
-Map = Callable[[np.ndarray], np.ndarray]
+_CONTINUATION = 1.03
 
 
 class Split(NamedTuple):
@@ -33,32 +34,35 @@ class Split(NamedTuple):
     apply: Map
     adjoint: Map
     gram: np.ndarray | float
-    prox: Map
+    prox: Callable[[np.ndarray, float], np.ndarray]
 
 
 def engine(problem: Problem) -> Iterator[Step]:
     blur, rho = problem.blur, penalties(problem)
     splits = [
-        _gradient_split(problem, term, penalty)
-        for term, penalty in zip(problem.regularisers, rho.regularisers, strict=True)
+        (_gradient_split if isinstance(term.operator, Gradient) else _frame_split)(problem, term, r)
+        for term, r in zip(problem.regularisers, rho.regularisers, strict=True)
     ]
     if rho.scene:
         splits.append(_scene_split(problem, rho.scene))
     if is_least_squares(problem):
-        known, gram = blur.adjoint(problem.fidelity.data), blur.power
+        known, power = blur.adjoint(problem.fidelity.data), blur.power
     else:
         splits.append(_data_split(problem, rho.data))
-        known, gram = np.zeros(1, blur.dtype), np.zeros(1)
-    inverse = (1 / (gram + sum(split.rho * split.gram for split in splits))).astype(blur.dtype)
+        known = power = np.zeros(1, blur.dtype)
+    gram = np.asarray(sum(split.rho * split.gram for split in splits), blur.dtype)
+    alpha, growth = (RELAXATION, 1.0) if problem.convex else (1.0, _CONTINUATION)
 
-    u = starting_grid(problem)
+    u, c = starting_grid(problem), 1.0
     v = [split.apply(u) for split in splits]
     while True:
-        p = [split.prox(vi) for split, vi in zip(splits, v, strict=True)]
+        p = [split.prox(vi, 1 / (c * split.rho)) for split, vi in zip(splits, v, strict=True)]
+        if growth > 1 and c < 1e6:  # The multipliers c·ρ·(v − p) stay as they are.
+            c, v = c * growth, [pi + (vi - pi) / growth for pi, vi in zip(p, v, strict=True)]
         parts = list(zip(splits, p, v, strict=True))
-        pull = known + sum(split.rho * split.adjoint(2 * pi - vi) for split, pi, vi in parts)
-        u = blur.basis.filter(pull, inverse)
-        v = [vi + RELAXATION * (split.apply(u) - pi) for split, pi, vi in parts]
+        pull = known / c + sum(split.rho * split.adjoint(2 * pi - vi) for split, pi, vi in parts)
+        u = blur.basis.filter(pull, 1 / (power / c + gram))
+        v = [vi + alpha * (split.apply(u) - pi) for split, pi, vi in parts]
         yield Step(u[corner(blur.scene)])
 
 
@@ -79,9 +83,9 @@ def starting_grid(problem: Problem) -> np.ndarray:
 def _data_split(problem: Problem, rho: float) -> Split:
     blur = problem.blur
 
-    def prox(v: np.ndarray) -> np.ndarray:
+    def prox(v: np.ndarray, step: float) -> np.ndarray:
         seen = blur.select(v)
-        return v + blur.spread(problem.fidelity.prox(seen, 1 / rho) - seen)
+        return v + blur.spread(problem.fidelity.prox(seen, step) - seen)
 
     return Split(rho, blur.convolve, blur.correlate, blur.power, prox)
 
@@ -96,12 +100,35 @@ def _gradient_split(problem: Problem, term: Term, rho: float) -> Split:
         lost = np.arange(len(blur.scene)) == axis if blur.padded else 0
         part[corner(tuple(np.array(blur.scene) - lost))] = True
 
-    def prox(v: np.ndarray) -> np.ndarray:
-        return np.where(counted, functional.prox(v * counted, 1 / rho), v)
+    def prox(v: np.ndarray, step: float) -> np.ndarray:
+        return np.where(counted, functional.prox(v * counted, step), v)
 
     gram = gradient.gram(blur.basis)
     assert gram is not None
     return Split(rho, gradient.apply, gradient.adjoint, gram, prox)
+
+
+def _frame_split(problem: Problem, term: Term, rho: float) -> Split:
+    """The scene's coefficients, then the rest of the grid as it is, so that AᵀA = I."""
+    blur, (functional, frame) = problem.blur, term
+    scene, start = corner(blur.scene), problem.start()
+    outside = np.ones((len(start), *blur.basis.shape), bool)
+    outside[scene] = False
+    coefficients = frame.apply(start)
+    shape, size = coefficients.shape, coefficients.size
+
+    def apply(u: np.ndarray) -> np.ndarray:
+        return np.concatenate([frame.apply(u[scene]), u[outside]], axis=None)
+
+    def adjoint(v: np.ndarray) -> np.ndarray:
+        u = np.empty(outside.shape, v.dtype)
+        u[scene], u[outside] = frame.adjoint(v[:size].reshape(shape)), v[size:]
+        return u
+
+    def prox(v: np.ndarray, step: float) -> np.ndarray:
+        return np.concatenate([functional.prox(v[:size].reshape(shape), step), v[size:]], axis=None)
+
+    return Split(rho, apply, adjoint, 1.0, prox)
 
 
 def _scene_split(problem: Problem, rho: float) -> Split:
@@ -110,7 +137,7 @@ def _scene_split(problem: Problem, rho: float) -> Split:
     copies = blur.fold(blur.extend(np.ones((1, *blur.scene), blur.dtype)))
     read = blur.footprint()
 
-    def prox(v: np.ndarray) -> np.ndarray:
+    def prox(v: np.ndarray, step: float) -> np.ndarray:
         scene = problem.project(blur.fold(v * read) / copies)
         return np.where(read, blur.extend(scene), v)
 

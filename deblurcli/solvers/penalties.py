@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from deblurcli.model.fidelities import AbsoluteError, Ball, Huber, Poisson
-from deblurcli.model.functionals import Functional, GroupNorm
+from deblurcli.model.functionals import Functional, GroupNorm, Quadratic, Sparing
+from deblurcli.model.lp import Lp
 from deblurcli.model.problem import Problem
 
 _THRESHOLD = 0.3
@@ -25,17 +26,30 @@ class Penalties(NamedTuple):
 
 def penalties(problem: Problem) -> Penalties:
     terms = tuple(_penalty(term.functional, problem.contrast) for term in problem.regularisers)
-    curvature = fidelity_curvature(problem, sum(terms))
-    prior = sum(terms) or 1e-3 * curvature
-    data = float(np.sqrt(curvature * prior))
+    prior = prior_penalty(problem)
+    data = float(np.sqrt(fidelity_curvature(problem, prior) * prior))
     if problem.blur.ghosts:
         return Penalties(data, terms, prior)
     return Penalties(data, terms, _BOUNDS * prior if problem.bounds or not terms else 0.0)
 
 
+def prior_penalty(problem: Problem) -> float:
+    """How stiff the regularisers are together: a dual's size over the unknown's."""
+    terms = sum(_penalty(term.functional, problem.contrast) for term in problem.regularisers)
+    return terms or 1e-3 * fidelity_curvature(problem, 1.0)
+
+
 def _penalty(functional: Functional, contrast: float) -> float:
+    threshold = _THRESHOLD * contrast
+    match functional:
+        case Sparing(penalty=penalty):
+            return _penalty(penalty, contrast)
+        case Quadratic(weight=weight):
+            return weight
+        case Lp(weight=weight, p=p):
+            return weight / threshold ** (2 - p)
     assert isinstance(functional, GroupNorm)
-    return functional.weight / (_THRESHOLD * contrast)
+    return functional.weight / threshold
 
 
 def fidelity_curvature(problem: Problem, prior: float) -> float:

@@ -1,0 +1,22 @@
+"""The Wiener filter: the minimiser of ½‖Kx − b‖² + ½·weight·‖Lx‖².
+
+It takes one step where a transform diagonalises the problem, and conjugate gradients elsewhere.
+"""
+
+from collections.abc import Iterator
+
+from deblurcli.model.functionals import Quadratic
+from deblurcli.model.problem import Problem
+from deblurcli.settings.algorithms import Wiener
+from deblurcli.solvers.linear import NormalEquations
+from deblurcli.solvers.progress import Step
+
+
+def iterate(problem: Problem, settings: Wiener) -> Iterator[Step]:
+    terms = []
+    for functional, operator in problem.regularisers:
+        assert isinstance(functional, Quadratic)
+        terms.append((functional.weight, operator))
+    equations = NormalEquations(problem.blur, terms, problem.fidelity.trust)
+    for x, _ in equations.approach(equations.back_project(problem.fidelity.data), problem.start()):
+        yield Step(x)
