@@ -2,7 +2,13 @@
 
 import click
 
-from deblurcli.settings.shipped import preset_names, preset_summary, preset_text
+from deblurcli.settings.shipped import (
+    PAPERS,
+    paper_names,
+    preset_names,
+    preset_summary,
+    preset_text,
+)
 
 
 @click.command("presets")
@@ -11,6 +17,7 @@ def presets(name: str | None) -> None:
     """List the presets, or print one as YAML.
 
     A printed preset is a starting point for your own: save it, edit it and pass it to -p.
+    `deblur presets papers` lists those of the published experiments.
 
     \b
     Examples:
@@ -18,10 +25,11 @@ def presets(name: str | None) -> None:
       deblur presets poisson > mine.yaml
       deblur run cells.tif -k psf.tif -p mine.yaml
     """
-    if name is not None:
+    papers = name in (PAPERS, f"{PAPERS}/")
+    if name is not None and not papers:
         click.echo(preset_text(name), nl=False)
         return
-    names = preset_names()
+    names = paper_names() if papers else preset_names()
     width = max(map(len, names), default=0)
     for each in names:
         click.echo(f"{each:{width}}  {preset_summary(each)}")

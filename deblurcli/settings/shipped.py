@@ -5,6 +5,8 @@ from pathlib import Path
 from deblurcli.errors import SettingsError
 from deblurcli.settings.words import match, unknown
 
+PAPERS = "papers"
+
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 
@@ -14,14 +16,31 @@ def shipped_folder(name: str) -> Path:
     return inside if inside.is_dir() else _PACKAGE.parent / name
 
 
+class _Names(list[str]):
+    """Lists the general presets, and accepts the papers' as well."""
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or name in paper_names()
+
+
 def preset_names() -> list[str]:
-    return sorted(path.stem for path in shipped_folder("presets").glob("[!.]*.yaml"))
+    return _Names(_stems(shipped_folder("presets")))
+
+
+def paper_names() -> list[str]:
+    """The presets of the published experiments."""
+    return [f"{PAPERS}/{stem}" for stem in _stems(shipped_folder("presets") / PAPERS)]
+
+
+def _stems(folder: Path) -> list[str]:
+    return sorted(path.stem for path in folder.glob("[!.]*.yaml"))
 
 
 def preset_path(name: str) -> Path:
-    found = match(name, preset_names())
+    names = paper_names() if name.startswith(f"{PAPERS}/") else preset_names()
+    found = match(name, names)
     if found is None:
-        raise SettingsError(unknown("preset", name, preset_names()))
+        raise SettingsError(unknown("preset", name, names))
     return shipped_folder("presets") / f"{found}.yaml"
 
 

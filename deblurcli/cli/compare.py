@@ -1,0 +1,100 @@
+"""`deblur compare`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from deblurcli.cli import options
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+def _several_algorithms(command: Callable[..., Any]) -> click.Command:
+    """Make the command, with a repeatable --algorithm in place of the one that `run` has."""
+    made = click.command()(command)
+    several = click.Option(
+        ["--algorithm", "algorithms"],
+        metavar="SPEC",
+        multiple=True,
+        help="A method to race; repeat it. By default, several that can solve the problem.",
+    )
+    made.params = [several if each.name == "algorithm" else each for each in made.params]
+    return made
+
+
+@_several_algorithms
+@click.argument("source", metavar="INPUT", type=_FILE)
+@options.restoration_flags
+@click.option("--mask", type=_FILE, help="An image whose zeros mark pixels that were not observed.")
+@click.option("--reference", type=_FILE, help="The truth, for PSNR. It never affects the result.")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(readable=False, path_type=Path),
+    default="compared/",
+    show_default=True,
+    metavar="DIR",
+    help="The folder for the CSV files and the plot.",
+)
+@options.display_flags
+def compare(
+    source: Path,
+    settings: options.PresetFlags,
+    algorithms: tuple[str, ...],
+    mask: Path | None,
+    reference: Path | None,
+    output: Path,
+    display: options.DisplayFlags,
+) -> None:
+    """Race several algorithms on one problem.
+
+    Every method gets the same fidelity, weights and bounds. Each stops by its own rule, unless
+    --tol 0 and --max-iter give all the same number of iterations.
+
+    \b
+    Examples:
+      deblur compare blurred.png -k gaussian:sigma=2 --reference sharp.png
+      deblur compare blurred.png -k box:size=9 --algorithm fp2o --algorithm split-bregman
+      deblur compare blurred.png -p mine.yaml --tol 0 --max-iter 300 -o race/
+    """
+    preset = settings.load()
+    if preset.kernel is None:
+        raise options.missing_kernel()
+
+    from deblurcli.batch.companions import kernel_files, read_mask, read_reference
+    from deblurcli.cli.outcome import deliver, progress_of
+    from deblurcli.errors import InputError
+    from deblurcli.experiments.compare import compare as run_race
+    from deblurcli.experiments.report import Report
+    from deblurcli.files.images import read_image
+    from deblurcli.pipeline.checks import check_preset
+    from deblurcli.pipeline.kernel import build_psf
+    from deblurcli.settings.load import load_preset
+
+    methods = [load_preset(None, {"algorithm": spec}).algorithm for spec in algorithms]
+    for method in methods or [preset.algorithm]:
+        check_preset(preset.replace(algorithm=method))
+    psf = build_psf(preset.kernel)
+    others = [Path(each) for each in (mask, reference, settings.preset) if each]
+    reads = (source, *kernel_files(preset.kernel), *others)
+    report = Report(output, f"{source.stem[:50]}-compare", reads)
+    picture = read_image(source)
+    masks = (read_mask(mask, picture) if mask else None, picture.alpha)
+    truth = read_reference(reference, picture) if reference else None
+    report.prepare()
+    try:
+        outcome = run_race(
+            picture.pixels,
+            picture.axes,
+            psf,
+            preset,
+            methods,
+            masks=[each for each in masks if each is not None],
+            reference=truth,
+            progress=progress_of(display),
+        )
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from error
+    deliver(outcome, report, display, input=str(source))

@@ -1,0 +1,58 @@
+"""Showing the outcome of `compare` or `reproduce`: plain tables, or one line of JSON."""
+
+import json
+import textwrap
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+import click
+
+from deblurcli.cli.options import DisplayFlags
+from deblurcli.cli.text import printable, say
+from deblurcli.experiments.experiment import Cell, Outcome, Table
+
+if TYPE_CHECKING:
+    from deblurcli.experiments.report import Report
+
+
+def progress_of(display: DisplayFlags) -> Callable[[str], None]:
+    return lambda doing: None if display.quiet else say(f"Working on {doing}")
+
+
+def deliver(outcome: Outcome, report: "Report", display: DisplayFlags, **about: str | None) -> None:
+    """Write the files and show the figures. `about` adds keys to the JSON."""
+    from deblurcli.experiments.report import as_data
+
+    files = [str(path) for path in report.write(outcome)]
+    if display.json:
+        click.echo(json.dumps({**about, **as_data(outcome), "files": files}, allow_nan=False))
+    elif not display.quiet:
+        for line in _lines(outcome):
+            click.echo(printable(line))
+    if not display.quiet:
+        say(f"Wrote {', '.join(files)}")
+
+
+def _lines(outcome: Outcome) -> Iterator[str]:
+    for table in outcome.tables:
+        yield from (table.title, "", *_aligned(table), "")
+    for note in outcome.notes:
+        yield from textwrap.wrap(
+            note, 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+        )
+
+
+def _aligned(table: Table) -> list[str]:
+    columns = []
+    for n, column in enumerate(table.columns):
+        cells = [row[n] for row in table.rows]
+        texts = [column.name, *(_text(cell, column.format) for cell in cells)]
+        pad = str.ljust if any(isinstance(cell, str) for cell in cells) else str.rjust
+        columns.append([pad(text, max(map(len, texts))) for text in texts])
+    return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+
+
+def _text(cell: Cell, spec: str) -> str:
+    if cell is None:
+        return "-"
+    return format(cell, spec) if isinstance(cell, float) else str(cell)

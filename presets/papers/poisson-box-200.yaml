@@ -1,0 +1,16 @@
+# Counts with TV, 7x7 box blur, a peak of 200 photons.
+# Tables 2 and 3 of D.-Q. Chen. Scale the clean image to a maximum of 200 before degrading it.
+version: 1
+kernel: {type: box, size: 7}
+noise: {type: poisson, gain: 1, offset: 0, sigma: 0}
+fidelity: {type: kl, shift: 0}
+regulariser: {type: tv, weight: 0.01}
+boundary: periodic
+bounds: [1, .inf]
+algorithm:
+  type: iadmnd
+  alpha: 0.001    # 20 weight / peak
+  delta: 0.1
+  hold_bounds: false    # the plain projection of (3.5)
+tolerances: {tol: 2e-4, max_iter: 200}
+precision: float64
