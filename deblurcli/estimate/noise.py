@@ -9,5 +9,5 @@ def noise_sigma(image: np.ndarray) -> float:
     for axis in range(1, image.ndim):
         if image.shape[axis] > 2:
             detail, gain = np.diff(detail, 2, axis), gain * 6
-    detail = detail[np.isfinite(detail)]
+    detail = detail[np.isfinite(detail) & (detail != 0)]
     return float(1.4826 * np.median(np.abs(detail)) / np.sqrt(gain)) if detail.size else 0.0

@@ -86,8 +86,8 @@ class NewtonDescent(Section):
     delta: StepSize = "auto"
     omega: Positive = 1.0
     hold_bounds: bool = True
-    """Keep pixels that press against a bound out of the Newton step. Without that, the plain
-    projection misses the minimiser wherever a bound binds."""
+    """Guard the Newton step at the bounds. Without that it is the plain projection of the
+    paper, which misses the minimiser wherever a bound binds."""
 
 
 class Iadmnd(NewtonDescent):
@@ -147,7 +147,8 @@ class LpProximity(Section):
     alpha: StepSize = "auto"
     beta: StepSize = "auto"
     warm_up: Annotated[int, Field(ge=0)] | Auto = "auto"
-    """Iterations over which alpha and beta rise tenfold to their values."""
+    """Iterations over which alpha and beta rise tenfold to their values. After a warm-up,
+    and for p < 1, they go on doubling while the support cycles."""
 
 
 class RichardsonLucy(Section):

@@ -13,7 +13,7 @@ from deblurcli.settings.convert import convert, entries, validate, values_of
 from deblurcli.settings.document import read_document
 from deblurcli.settings.place import Place
 from deblurcli.settings.preset import Preset, Tolerances
-from deblurcli.settings.shipped import preset_names, preset_path
+from deblurcli.settings.shipped import paper_names, preset_names, preset_path
 from deblurcli.settings.shorthands import expand_bounds
 from deblurcli.settings.words import fold, match, quoted, suggestion
 
@@ -74,7 +74,7 @@ def _locate(source: str | Path, place: Place) -> Path:
     path = place.absolute(source)
     exists = os.path.exists(path)  # noqa: PTH110  (It does not raise for an overlong name.)
     names = preset_names()
-    if match(str(source), names) and not (isinstance(source, Path) and exists):
+    if match(str(source), [*names, *paper_names()]) and not (isinstance(source, Path) and exists):
         return preset_path(str(source))
     if not exists:
         raise place.error(

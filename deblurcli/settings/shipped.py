@@ -16,15 +16,8 @@ def shipped_folder(name: str) -> Path:
     return inside if inside.is_dir() else _PACKAGE.parent / name
 
 
-class _Names(list[str]):
-    """Lists the general presets, and accepts the papers' as well."""
-
-    def __contains__(self, name: object) -> bool:
-        return super().__contains__(name) or name in paper_names()
-
-
 def preset_names() -> list[str]:
-    return _Names(_stems(shipped_folder("presets")))
+    return _stems(shipped_folder("presets"))
 
 
 def paper_names() -> list[str]:

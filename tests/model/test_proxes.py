@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 from deblurcli.model import fidelities
-from deblurcli.model.functionals import Box, GroupNorm
+from deblurcli.model.functionals import Box, GroupNorm, Quadratic
+from deblurcli.model.lp import Lp
 from tests.oracles import minimum, misfit
 
 RNG = np.random.default_rng(0)
@@ -70,3 +71,17 @@ def test_the_poisson_prox_keeps_its_digits_far_below_the_data():
     poisson = fidelities.Poisson(np.float32([2]), None)
     # For a huge step the root of m² + (step − v)m − step·b tends to b.
     assert poisson.prox(np.float32([1]), 1e7)[0] == pytest.approx(2, rel=1e-5)
+
+
+@pytest.mark.parametrize("mu", [1e-3, 0.4, 3])
+@pytest.mark.parametrize("p", [0, 0.05, 0.3, 1 / 2, 2 / 3, 0.8, 0.99, 1])
+def test_lp_agrees_with_brute_force(p, mu):
+    points, grid = np.linspace(-7, 7, 57) + 0.013, np.arange(-14200, 14201)[:, None] / 2000
+    costs = mu * (grid != 0) * np.abs(grid) ** p + (grid - points) ** 2 / 2
+    np.testing.assert_allclose(Lp(mu / 2, p).prox(points, 2), grid[costs.argmin(0), 0], atol=5e-4)
+
+
+def test_quadratic():
+    y = cp.Variable(18)
+    expected = nearest(y, 1.5 * cp.sum_squares(y) / 2, [], POINT, 2)
+    np.testing.assert_allclose(Quadratic(1.5).prox(POINT, 2), expected, atol=1e-4)

@@ -25,7 +25,6 @@ from deblurcli.solvers.linear import Map
 from deblurcli.solvers.penalties import penalties, prior_penalty
 
 Settings = TypeVar("Settings", bound=DouglasRachford)
-T = dict(t=1, s=1)
 
 
 def tune(problem: Problem, settings: Settings) -> Settings:
@@ -39,8 +38,8 @@ def tune(problem: Problem, settings: Settings) -> Settings:
     dual = float(np.sqrt(penalties(problem).data * prior_penalty(problem)))
     return settings.replace(
         splitting=splitting,
-        primal_step=chosen(settings.primal_step, T["t"] * _unit(problem)),
-        dual_step=chosen(settings.dual_step, T["s"] * dual),
+        primal_step=chosen(settings.primal_step, _unit(problem)),
+        dual_step=chosen(settings.dual_step, dual),
     )
 
 

@@ -22,9 +22,10 @@ from deblurcli.settings.section import chosen, resolved
 from deblurcli.solvers.conditions import SAFETY, Conditions, at_most
 from deblurcli.solvers.driver import relative_change
 from deblurcli.solvers.linear import NormalEquations
+from deblurcli.solvers.penalties import prior_penalty
 from deblurcli.solvers.progress import Step
 
-_RECENTRE_EVERY = 20
+_RECENTRE_EVERY = 5
 
 
 def iterate(problem: Problem, settings: Fp2o) -> Iterator[Step]:
@@ -44,7 +45,10 @@ def iterate(problem: Problem, settings: Fp2o) -> Iterator[Step]:
 
 
 def tune(problem: Problem, settings: Fp2o) -> Fp2o:
-    alpha = chosen(settings.alpha, 0.0 if _is_denoising(problem) else 0.002)
+    # Recentred, α costs no bias, and a larger one allows a useful λ.
+    free = prior_penalty(problem) * squared_norm(problem.regularisers) / 2
+    usual = free if settings.recentre else 0.002
+    alpha = chosen(settings.alpha, 0.0 if _is_denoising(problem) else usual)
     largest = 2 * (alpha + SAFETY * _is_denoising(problem)) / squared_norm(problem.regularisers)
     if not largest:
         raise InputError("fp2o needs alpha above 0 when there is a blur or a mask")

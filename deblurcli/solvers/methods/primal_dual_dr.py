@@ -1,7 +1,8 @@
 """Douglas-Rachford splitting of the primal-dual optimality conditions, from O'Connor and
 Vandenberghe: simple (§3.2), mixed (§3.3), and with quadratic terms (§3.4 and §6.2).
 
-Each splitting is a pair of resolvents. All converge for any t > 0 and 0 < ρ < 2.
+Each splitting is a pair of resolvents. All converge for any t > 0 and 0 < ρ < 2. Each starts
+where its first resolvent would give back the observed image with zero multipliers.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -59,7 +60,7 @@ def _simple(form: Form, t: float) -> Splitting:
     def first(x: np.ndarray, z: np.ndarray) -> Point:
         return form.prox_f(x, t), form.g.conjugate_prox(z, t)
 
-    return Splitting(first, _skew(form.B, t), (form.start, 0 * form.B.apply(form.start)))
+    return Splitting(first, _skew(form.B, t), (form.start, t * form.B.apply(form.start)))
 
 
 def _mixed(form: Form, C: Linear, t: float) -> Splitting:
@@ -77,7 +78,7 @@ def _mixed(form: Form, C: Linear, t: float) -> Splitting:
         return x, y + t * z, z, w + t * x
 
     x, Bx, Cx = form.start, form.B.apply(form.start), C.apply(form.start)
-    return Splitting(first, second, (x, Bx + Cx, -t * Bx, 0 * x))
+    return Splitting(first, second, (x, Bx + Cx, -t * Bx, t * x))
 
 
 def _quadratic_f(form: Form, C: Linear, t: float) -> Splitting:
@@ -110,7 +111,7 @@ def _quadratic_g(form: Form, C: Linear, t: float) -> Splitting:
         return x, z + t * C.apply(x), w + t * x
 
     x = form.start
-    return Splitting(first, second, (x, 0 * C.apply(x), 0 * x))
+    return Splitting(first, second, (x, t * C.apply(x), t * x))
 
 
 def _partly_quadratic(form: Form, C: Linear, t: float) -> Splitting:
@@ -122,7 +123,8 @@ def _partly_quadratic(form: Form, C: Linear, t: float) -> Splitting:
         x, z = with_C(x, z)
         return x, np.where(quadratic, z, form.g.conjugate_prox(z, t))
 
-    start = (form.start, -t * C.apply(form.start))
+    x = form.start
+    start = (x, t * np.where(quadratic, -C.apply(x), form.B.apply(x)))
     return Splitting(first, _skew(form.B, t, form.rows), start)
 
 
