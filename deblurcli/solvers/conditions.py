@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from deblurcli.model.blur import Blur
+from deblurcli.model.operators import Identity
 from deblurcli.model.problem import Problem
 from deblurcli.solvers.penalties import prior_penalty
 
@@ -26,4 +28,7 @@ def below(expression: str, value: float, limit: float) -> tuple[bool, str]:
 
 def primal_step(problem: Problem) -> float:
     """The β of the explicit primal-dual methods: about 1/weight for TV on 0-255 data."""
-    return 0.07 / prior_penalty(problem)
+    # A blurred image's pixels have farther to go than its gradients or wavelet details.
+    on_pixels = all(isinstance(term.operator, Identity) for term in problem.regularisers)
+    far = on_pixels and problem.regularisers and isinstance(problem.measurement, Blur)
+    return (0.5 if far else 0.07) / prior_penalty(problem)

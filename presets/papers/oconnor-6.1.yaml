@@ -8,5 +8,5 @@ regulariser: {type: shearlet, weight: 0.02}    # our choice: the paper gives no 
 boundary: periodic
 bounds: [0, 255]
 algorithm: primal-dual-dr    # with our default steps, for the same reason
-tolerances: {tol: 0, max_iter: 40}
+tolerances: {tol: 0, max_iter: 120}
 precision: float64

@@ -10,6 +10,8 @@ from deblurcli.solvers.table import METHODS, refusal
 from tests.oracles import BOUNDARIES
 from tests.solvers.conic import FIDELITIES, TERMS, Case, steps_to_optimum
 
+STEPS = 60_000
+"""Most need a few hundred. Plain Richardson-Lucy, which has no step size, needs 40,000."""
 CASES = [
     *(Case(fidelity, boundary) for fidelity in FIDELITIES for boundary in BOUNDARIES),
     *(Case("l2", boundary, (term,)) for term in list(TERMS)[1:] for boundary in BOUNDARIES),
@@ -50,7 +52,7 @@ PAIRS = [pair for turn, name in enumerate(VARIANTS) for pair in sampled(name, tu
 
 @pytest.mark.parametrize(("case", "algorithm"), PAIRS, ids=str)
 def test_default_steps(case, algorithm):
-    assert steps_to_optimum(case, algorithm, 30_000)
+    assert steps_to_optimum(case, algorithm, STEPS)
 
 
 def test_every_method_is_covered():
@@ -61,7 +63,7 @@ def test_every_method_is_covered():
 @pytest.mark.parametrize("terms", [("tv",), ("tv", "haar")])
 def test_fp2o_minimises_the_objective_with_its_extra_term(terms, kappa):
     case = Case("l2", "periodic", terms)
-    assert steps_to_optimum(case, f"fp2o:kappa={kappa}", 30_000, ridge=0.002)
+    assert steps_to_optimum(case, f"fp2o:kappa={kappa}", STEPS, ridge=0.002)
 
 
 @pytest.mark.parametrize(
@@ -80,4 +82,4 @@ def test_fp2o_minimises_the_objective_with_its_extra_term(terms, kappa):
     ids=str,
 )
 def test_options(algorithm, case):
-    assert steps_to_optimum(case, algorithm, 30_000)
+    assert steps_to_optimum(case, algorithm, STEPS)
