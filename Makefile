@@ -1,13 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
-RESTORE := $(BIN)/deblur run -k gaussian:sigma=2 --reference sample_images/truth --overwrite
 
 .PHONY: demo test clean
 
 demo: .venv/installed
-	$(RESTORE) sample_images/blurred/camera.png sample_images/blurred/astronaut.png
-	$(RESTORE) sample_images/blurred/galaxies.tif -p poisson
-	$(RESTORE) sample_images/blurred/coins.png -p impulse
+	$(BIN)/deblur run sample_images/blurred -k gaussian:sigma=2 \
+		--reference sample_images/truth -o restored --overwrite
 
 test: .venv/installed-dev
 	$(BIN)/ruff check .

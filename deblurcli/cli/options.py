@@ -28,6 +28,8 @@ class PresetFlags:
     boundary: str | None = None
     fidelity: str | None = None
     regulariser: tuple[str, ...] = ()
+    strength: str | None = None
+    linear_light: bool | None = None
     bounds: str | None = None
     algorithm: str | None = None
     precision: str | None = None
@@ -134,6 +136,16 @@ _SOLUTION: tuple[Decorator, ...] = (
         metavar="SPEC",
         multiple=True,
         help="auto, none, or a term such as tv:weight=0.02. Repeat it to add terms.",
+    ),
+    click.option(
+        "--strength",
+        metavar="X",
+        help="Scale the automatic weights: 2 is smoother, 0.5 is sharper and noisier.",
+    ),
+    click.option(
+        "--linear-light/--no-linear-light",
+        default=None,
+        help="Undo the sRGB curve while restoring. For photographs with bright highlights.",
     ),
     click.option("--bounds", metavar="LO,HI", help="Limits on the values, or auto or none."),
     click.option("--algorithm", metavar="SPEC", help="The method; auto is the fastest."),

@@ -1,5 +1,6 @@
 """`deblur run`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -19,6 +20,11 @@ from deblurcli.cli import options
     type=click.Path(exists=True, path_type=Path),
     help="The truth, a file or a folder, for PSNR, ISNR and SSIM. It never affects the result.",
 )
+@click.option(
+    "--estimate-once",
+    is_flag=True,
+    help="Choose the noise and the weights once, from a sample, and use them for every file.",
+)
 @options.file_flags("restored/")
 @click.option(
     "--log-every",
@@ -33,6 +39,7 @@ def run(
     display: options.DisplayFlags,
     mask: Path | None,
     reference: Path | None,
+    estimate_once: bool,
     log_every: int | None,
 ) -> None:
     """Restore files, folders or globs.
@@ -63,4 +70,8 @@ def run(
     job = Restoring(preset, build_psf(preset.kernel), mask, reference, files.dtype, log_every)
     plan = make_plan(files.inputs, files.output, recursive=files.recursive, format=files.format)
     protect(plan, job.also_reads(plan))
+    if estimate_once:
+        from deblurcli.batch.sharing import shared_preset
+
+        job = replace(job, preset=shared_preset(job, plan))
     work_through(job, plan, files, display, summary=plan.summary)

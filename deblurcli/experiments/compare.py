@@ -5,18 +5,18 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from deblurcli.errors import SettingsError
+from deblurcli.estimate.survey import Sample
 from deblurcli.experiments import race
 from deblurcli.experiments.experiment import Outcome
 from deblurcli.model.problem import Problem
 from deblurcli.model.psf import Psf
 from deblurcli.pipeline.choose import choose
 from deblurcli.pipeline.layout import Layout
-from deblurcli.pipeline.observation import observe, with_gaps
 from deblurcli.pipeline.problem import build_problem
 from deblurcli.pipeline.quality import peak_of, psnr
+from deblurcli.pipeline.source import Source
 from deblurcli.settings.algorithms import AlgorithmSettings, ChambollePock
 from deblurcli.settings.load import load_preset
-from deblurcli.settings.objective import NamedFidelity
 from deblurcli.settings.preset import Preset
 from deblurcli.settings.section import Section, chosen, resolved
 from deblurcli.solvers.scope import needs_of
@@ -45,23 +45,21 @@ def compare(
     index = tuple(n // 2 for n in layout.stack)
     if np.prod(layout.stack) > 1:
         notes.append(f"Only the middle plane of the stack, at index {list(index)}, was solved.")
-    visible = [layout.plane(layout.broadcast(mask != 0, "mask"), index) for mask in masks]
-    seen = np.logical_and.reduce(visible) if visible else None
-    plane = with_gaps(layout.plane(pixels, index), seen, "float64")
-    shared = shared_preset(preset, algorithms or [preset.algorithm], plane)
+    source = Source(pixels, axes, *masks, linear_light=preset.linear_light)
+    sample = source.sample([index], psf.size)
+    shared = shared_preset(preset, algorithms or [preset.algorithm], sample, psf)
 
     def problem_in(dtype: str) -> Problem:
-        assert isinstance(shared.fidelity, NamedFidelity)
-        return build_problem(observe(plane.astype(dtype), shared.fidelity), psf, shared)
+        return build_problem(source.read(index, dtype=dtype), psf, shared)
 
     problem, score = problem_in(chosen(preset.precision, "float64")), None
     if reference is not None:
         truth, peak = layout.plane(reference, index), peak_of(reference)
-        score = lambda x: psnr(x[problem.blur.window], truth, peak)  # noqa: E731
+        score = lambda x: psnr(source.encoded(x[problem.blur.window]), truth, peak)  # noqa: E731
     runs = []
     for label, algorithm in {spec(a): a for a in algorithms or _usual(shared, preset)}.items():
         progress(label)
-        limits = choose(preset.replace(algorithm=algorithm), plane).tolerances
+        limits = choose(preset.replace(algorithm=algorithm), sample, psf).tolerances
         entrant = race.Entrant(label, algorithm, resolved(limits.tol), resolved(limits.max_iter))
         runs.append(race.run(problem, entrant, score))
     progress("the optimum")
@@ -72,13 +70,13 @@ def compare(
 
 
 def shared_preset(
-    preset: Preset, algorithms: Sequence[AlgorithmSettings], plane: np.ndarray
+    preset: Preset, algorithms: Sequence[AlgorithmSettings], sample: Sample, psf: Psf
 ) -> Preset:
     """Resolve each `auto` as for a general method, or else as for the most demanding one."""
     published = [algorithm for algorithm in algorithms if algorithm.type != "auto"]
     objections = []
     for algorithm in (ChambollePock(), *published):
-        candidate = choose(preset.replace(algorithm=algorithm), plane)
+        candidate = choose(preset.replace(algorithm=algorithm), sample, psf)
         objections = [why for a in algorithms if (why := refusal(a.type, needs_of(candidate)))]
         if not objections:
             return candidate

@@ -13,12 +13,11 @@ from deblurcli.pipeline.choose import choose
 from deblurcli.pipeline.degrade import degrade_array
 from deblurcli.pipeline.kernel import build_psf
 from deblurcli.pipeline.layout import Layout
-from deblurcli.pipeline.observation import observe
 from deblurcli.pipeline.problem import build_problem
 from deblurcli.pipeline.quality import psnr
+from deblurcli.pipeline.source import sample_of
 from deblurcli.settings.algorithms import AlgorithmSettings
 from deblurcli.settings.load import load_preset
-from deblurcli.settings.objective import NamedFidelity
 from deblurcli.settings.preset import Preset
 from deblurcli.settings.section import resolved
 from deblurcli.settings.shipped import PAPERS, shipped_folder
@@ -76,9 +75,8 @@ def pose(clean: np.ndarray, preset: Preset, seed: int = 0) -> Problem:
     assert preset.kernel is not None
     psf = build_psf(preset.kernel)
     observed = degrade_array(clean, "YX", psf, preset, np.random.default_rng(seed))[None]
-    preset = choose(preset, observed)
-    assert isinstance(preset.fidelity, NamedFidelity)
-    return build_problem(observe(observed, preset.fidelity), psf, preset)
+    preset = choose(preset, sample_of(observed, psf.size), psf)
+    return build_problem(observed, psf, preset)
 
 
 def entrant(preset: Preset, algorithm: AlgorithmSettings, label: str | None = None) -> Entrant:

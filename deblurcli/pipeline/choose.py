@@ -1,10 +1,11 @@
 """Replace every `auto` in a preset by what the image calls for."""
 
-import numpy as np
+import math
 
-from deblurcli.estimate.levels import clipping_level
-from deblurcli.estimate.noise import noise_sigma
-from deblurcli.model.functionals import contrast
+from deblurcli.estimate import weight as rules
+from deblurcli.estimate.levels import Levels
+from deblurcli.estimate.survey import Sample, Survey, survey
+from deblurcli.model.psf import Psf
 from deblurcli.settings import noise as noises
 from deblurcli.settings import objective
 from deblurcli.settings.preset import Preset, Tolerances
@@ -12,31 +13,35 @@ from deblurcli.settings.section import chosen, resolved
 from deblurcli.solvers.scope import Scope
 from deblurcli.solvers.table import METHODS
 
+_FIDELITIES: dict[str, type[objective.NamedFidelity]] = {
+    "l2": objective.L2Fidelity,
+    "kl": objective.KlFidelity,
+    "ball": objective.BallFidelity,
+}
 
-def choose(preset: Preset, plane: np.ndarray) -> Preset:
-    """`plane` has NaN where nothing was observed."""
-    known = plane[~np.isnan(plane)]
-    if not known.size:
-        known = np.zeros(1)
-    spread = contrast(known)
-    noise = _noise(preset.noise, max(*(noise_sigma(c[None]) for c in plane), 0.02 * spread), known)
+
+def choose(preset: Preset, sample: Sample, psf: Psf) -> Preset:
+    """All but the algorithm's step sizes, which need the problem itself."""
+    found, levels = survey(sample, psf.taps, preset.noise), sample.levels
     method = METHODS[preset.algorithm.type]
-    scope = method.scope
-    fidelity = _fidelity(_named(preset.fidelity, noise, scope, plane), noise, known, spread)
-    weight = _weight(fidelity, noise, known, spread)
-    ours = preset.algorithm.type == "auto" and preset.fidelity.type == "auto"
-    terms = chosen(preset.regulariser, _usual_terms(scope))
+    fidelity = _completed(_named(preset.fidelity, found, method.scope), found, levels)
+    terms = chosen(preset.regulariser, _usual_terms(method.scope, len(psf.size)))
+    weight = preset.strength * _tv_weight(fidelity, found) / max(len(terms), 1)
+    ours = preset.algorithm.type == preset.fidelity.type == "auto"
     exact = preset.fidelity.type != "auto" and preset.regulariser != "auto"
-    positive = scope.bounds != "none" and (
-        fidelity.type == "kl" or (not exact and known.min() >= 0)
-    )
-    size = float(np.sqrt(np.mean(known**2))) or 1.0
-    tol = 5e-4 * spread / size if method.tol is None else method.tol
+    positive = levels.lowest >= 0 and not exact
+    if isinstance(fidelity, objective.KlFidelity):
+        positive = levels.lowest >= 0 or method.scope.bounds == "positive"
+    size = math.hypot(found.mean, found.contrast)
+    tol = 5e-4 * found.contrast / size if method.tol is None else method.tol
     return preset.replace(
-        noise=noise,
+        noise=found.noise,
         fidelity=fidelity,
-        regulariser=tuple(_weighted(term, weight / len(terms), spread, ours) for term in terms),
-        bounds=chosen(preset.bounds, (0.0, None) if positive else "none"),
+        regulariser=tuple(_weighted(term, weight, preset.strength, found, ours) for term in terms),
+        strength=1.0,
+        bounds=chosen(
+            preset.bounds, (0.0, None) if positive and method.scope.bounds != "none" else "none"
+        ),
         tolerances=Tolerances(
             tol=chosen(preset.tolerances.tol, tol),
             max_iter=chosen(preset.tolerances.max_iter, method.max_iter),
@@ -45,7 +50,71 @@ def choose(preset: Preset, plane: np.ndarray) -> Preset:
     )
 
 
-def _usual_terms(scope: Scope) -> tuple[objective.TermSettings, ...]:
+def choose_for_batch(preset: Preset, sample: Sample, psf: Psf) -> Preset:
+    """Like `choose`, but what depends on one file's size or saturation stays open."""
+    shared = choose(preset, sample, psf)
+    fidelity = shared.fidelity
+    clipping = METHODS[preset.algorithm.type].scope.clipping
+    own = preset.fidelity
+    if own.type == "auto":
+        own = type(fidelity)().replace(clipped_at="auto" if clipping else None)
+    keys = {"clipped_at", "radius"} & type(own).model_fields.keys()
+    return shared.replace(fidelity=fidelity.replace(**{key: getattr(own, key) for key in keys}))
+
+
+def _named(
+    fidelity: objective.FidelitySettings, found: Survey, scope: Scope
+) -> objective.NamedFidelity:
+    if not isinstance(fidelity, objective.AutoFidelity):
+        return fidelity
+    name = "kl" if found.noise.type == "poisson" else "l2"
+    if scope.fidelities and name not in scope.fidelities:
+        name = scope.fidelities[0]
+    named = _FIDELITIES[name](clipped_at="auto" if scope.clipping else None, reject_outliers=True)
+    return named.replace(conserve_flux=scope.terms is None) if name == "kl" else named
+
+
+def _completed(
+    fidelity: objective.NamedFidelity, found: Survey, levels: Levels
+) -> objective.NamedFidelity:
+    noise, sigma = found.noise, found.spectrum.sigma
+    clipped_at = chosen(fidelity.clipped_at, levels.highest if levels.clipped else None)
+    fidelity = fidelity.replace(clipped_at=clipped_at)
+    match fidelity:
+        case objective.HuberFidelity():
+            return fidelity.replace(delta=chosen(fidelity.delta, 1.345 * sigma))
+        case objective.BallFidelity():
+            return fidelity.replace(radius=chosen(fidelity.radius, sigma * levels.observed**0.5))
+        case objective.KlFidelity():
+            shift = max(0.0, -levels.lowest)
+            if fidelity.reject_outliers and isinstance(noise, noises.PoissonNoise):
+                modelled = resolved(noise.sigma) ** 2 / resolved(noise.gain) - resolved(
+                    noise.offset
+                )
+                shift = max(modelled, -levels.lowest)
+            return fidelity.replace(shift=chosen(fidelity.shift, shift))
+    return fidelity
+
+
+def _tv_weight(fidelity: objective.NamedFidelity, found: Survey) -> float:
+    weight, sigma = rules.tv_weight(found), found.spectrum.sigma
+    unmasked = isinstance(found.noise, noises.ImpulseNoise) and not fidelity.reject_outliers
+    least = 0.02 + 0.08 * resolved(getattr(found.noise, "density", 0)) if unmasked else 0.0
+    match fidelity:
+        case objective.KlFidelity():
+            return weight / max(found.mean + resolved(fidelity.shift), 0.01 * found.contrast)
+        case objective.L1Fidelity():
+            return max(weight / sigma, least)
+        case objective.HuberFidelity():
+            return max(weight, least * resolved(fidelity.delta))
+        case objective.BallFidelity():
+            return 1.0
+    return weight
+
+
+def _usual_terms(scope: Scope, dimensions: int) -> tuple[objective.TermSettings, ...]:
+    if scope.terms is None and dimensions == 2:
+        return (objective.PatchTerm(),)
     if scope.terms is None or "tv" in scope.terms:
         return (objective.TvTerm(),)
     if "tikhonov" in scope.terms:
@@ -54,84 +123,26 @@ def _usual_terms(scope: Scope) -> tuple[objective.TermSettings, ...]:
 
 
 def _weighted(
-    term: objective.TermSettings, tv_weight: float, spread: float, ours: bool
+    term: objective.TermSettings, weight: float, strength: float, found: Survey, ours: bool
 ) -> objective.TermSettings:
-    """Give a term the weight at which it acts about as strongly as TV does at `tv_weight`."""
-    weight, edge = tv_weight, 0.3 * spread
+    """Give a term the weight at which it acts about as strongly as TV does at `weight`."""
+    edge, knee = 0.3 * found.contrast, rules.tv_knee(found)
     match term:
         case objective.TvTerm():
-            knee = 0.07 * spread if ours and term.weight == "auto" else 0.0
-            term = term.replace(knee=chosen(term.knee, knee))
+            weight *= rules.colour_factor(found)
+            term = term.replace(
+                knee=chosen(term.knee, knee if ours and term.weight == "auto" else 0.0)
+            )
+        case objective.PatchTerm():
+            level = chosen(term.level, rules.patch_level(found) * strength**0.5)
+            coupling = chosen(term.coupling, 1.7 * chosen(term.weight, weight) / level)
+            term = term.replace(knee=chosen(term.knee, knee), level=level, coupling=coupling)
+            # The pilot keeps more detail than a final TV result would.
+            weight *= 0.7 * rules.colour_factor(found)
         case objective.TikhonovTerm():
-            weight /= edge if term.of == "gradients" else spread
+            weight /= edge if term.of == "gradients" else found.contrast
         case objective.LpTerm():
             weight *= edge ** (1 - term.p)
         case objective.ShearletTerm():
             weight /= 2
     return term.replace(weight=chosen(term.weight, weight))
-
-
-def _named(
-    fidelity: objective.FidelitySettings,
-    noise: noises.NoiseSettings,
-    scope: Scope,
-    plane: np.ndarray,
-) -> objective.FidelitySettings:
-    if not isinstance(fidelity, objective.AutoFidelity):
-        return fidelity
-    name = {"impulse": "l1", "poisson": "kl"}.get(noise.type, "l2")
-    if scope.fidelities and name not in scope.fidelities:
-        name = scope.fidelities[0]
-    kind = {"l1": objective.L1Fidelity, "kl": objective.KlFidelity, "ball": objective.BallFidelity}
-    clipped_at = clipping_level(plane) if scope.clipping and name != "l1" else None
-    return kind.get(name, objective.L2Fidelity)(clipped_at=clipped_at)
-
-
-def _noise(noise: noises.NoiseSettings, sigma: float, known: np.ndarray) -> noises.NoiseSettings:
-    match noise:
-        case noises.PoissonNoise():
-            gain = sigma**2 / (float(np.abs(known).mean()) or 1.0)
-            return noise.replace(
-                gain=chosen(noise.gain, gain),
-                offset=chosen(noise.offset, 0.0),
-                sigma=chosen(noise.sigma, 0.0),
-            )
-        case noises.AutoNoise():
-            return noises.GaussianNoise(sigma=sigma)
-    return noise.replace(sigma=chosen(noise.sigma, sigma))
-
-
-def _fidelity(
-    fidelity: objective.FidelitySettings,
-    noise: noises.NoiseSettings,
-    known: np.ndarray,
-    spread: float,
-) -> objective.FidelitySettings:
-    sigma = _sigma(noise, known, spread)
-    match fidelity:
-        case objective.HuberFidelity():
-            return fidelity.replace(delta=chosen(fidelity.delta, 1.345 * sigma))
-        case objective.BallFidelity():
-            return fidelity.replace(radius=chosen(fidelity.radius, sigma * known.size**0.5))
-        case objective.KlFidelity():
-            return fidelity.replace(shift=chosen(fidelity.shift, max(0.0, -float(known.min()))))
-    return fidelity
-
-
-def _sigma(noise: noises.NoiseSettings, known: np.ndarray, spread: float) -> float:
-    assert not isinstance(noise, noises.AutoNoise)
-    if isinstance(noise, noises.PoissonNoise):
-        return max(resolved(noise.gain) * float(np.abs(known).mean()), 1e-6 * spread**2) ** 0.5
-    return max(resolved(noise.sigma), 1e-3 * spread)
-
-
-def _weight(
-    fidelity: objective.FidelitySettings,
-    noise: noises.NoiseSettings,
-    known: np.ndarray,
-    spread: float,
-) -> float:
-    weight = 1.6 * _sigma(noise, known, spread) ** 2 / spread
-    if fidelity.type == "kl":
-        return weight / (float(np.abs(known).mean()) or 1.0)
-    return {"l1": 0.05, "ball": 1.0}.get(fidelity.type, weight)

@@ -9,16 +9,17 @@ from deblurcli.model.blur import Blur
 from deblurcli.model.functionals import Box
 from deblurcli.model.problem import Problem
 from deblurcli.model.psf import Psf
-from deblurcli.pipeline.observation import Observation
+from deblurcli.pipeline.observation import Observation, observe
 from deblurcli.pipeline.terms import build_terms
 from deblurcli.settings import objective
 from deblurcli.settings.preset import Preset
 from deblurcli.settings.section import resolved
 
 
-def build_problem(observation: Observation, psf: Psf, preset: Preset) -> Problem:
-    data = observation.data
-    blur = build_blur(psf, data.shape, preset.boundary, data.dtype)
+def build_problem(plane: np.ndarray, psf: Psf, preset: Preset) -> Problem:
+    """`plane` has NaN in its gaps, and is used up."""
+    blur = build_blur(psf, plane.shape, preset.boundary, plane.dtype)
+    observation = observe(plane, blur, preset)
     terms = build_terms(resolved(preset.regulariser), blur.scene, preset.boundary == "periodic")
     return Problem(blur, _fidelity(observation, preset.fidelity), terms, _bounds(preset))
 

@@ -7,7 +7,14 @@ from deblurcli.model.functionals import Functional, GroupNorm, Quadratic, Sparin
 from deblurcli.model.lp import Lp
 from deblurcli.model.operators import Gradient, Identity, Operator
 from deblurcli.model.problem import Term
-from deblurcli.settings.objective import FrameTerm, LpTerm, TermSettings, TikhonovTerm, TvTerm
+from deblurcli.settings.objective import (
+    FrameTerm,
+    LpTerm,
+    PatchTerm,
+    TermSettings,
+    TikhonovTerm,
+    TvTerm,
+)
 from deblurcli.settings.section import resolved
 
 
@@ -21,8 +28,8 @@ def build_terms(
 
 def _term(section: TermSettings, scene: tuple[int, ...], gradient: Gradient) -> Term:
     weight = resolved(section.weight)
-    if isinstance(section, TvTerm):
-        axes = (0, 1) if section.isotropic else (1,)
+    if isinstance(section, TvTerm | PatchTerm):  # The patch stage starts from a TV result.
+        axes = (0, 1) if isinstance(section, PatchTerm) or section.isotropic else (1,)
         return Term(GroupNorm(weight, axes, resolved(section.knee)), gradient)
     plain: dict[str, Operator] = {"pixels": Identity(), "gradients": gradient}
     if isinstance(section, TikhonovTerm):

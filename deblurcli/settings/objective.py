@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from deblurcli.settings.section import Auto, Finite, NonNegative, Positive, Section
+from deblurcli.settings.section import Auto, Count, Finite, NonNegative, Positive, Section
 
 
 class AutoFidelity(Section):
@@ -16,7 +16,7 @@ class AutoFidelity(Section):
 class NamedFidelity(Section):
     """Keys that every fidelity takes. Unless they are set, every finite pixel is trusted."""
 
-    clipped_at: Finite | None = None
+    clipped_at: Finite | Auto | None = None
     """Pixels at or above this value only say that the blurred scene is at least as bright."""
     reject_outliers: bool = False
     """Detect impulses and hot pixels, as the `noise` section describes them, and mask them."""
@@ -54,6 +54,8 @@ class KlFidelity(NamedFidelity):
     type: Literal["kl"] = "kl"
     background: NonNegative = 0
     shift: Finite | Auto = "auto"
+    conserve_flux: bool = False
+    """Afterwards, give back the light that the regulariser took."""
 
 
 FidelitySettings = Annotated[
@@ -122,7 +124,27 @@ class LpTerm(FrameTerm):
     of: Literal["pixels", "gradients", "haar", "framelet", "shearlet"] = "pixels"
 
 
+class PatchTerm(Weighted):
+    """Ours: TV with this weight and knee, then rounds of filtering groups of similar patches."""
+
+    type: Literal["patches"] = "patches"
+    knee: NonNegative | Auto = "auto"
+    level: Positive | Auto = "auto"
+    """The size of the detail that the filter treats as noise."""
+    coupling: Positive | Auto = "auto"
+    """How hard the filtered image pulls against the fidelity."""
+    rounds: Count = 4
+    regroup: Count = 4
+    """Rounds between one search for similar patches and the next."""
+    group: Literal[16, 32, 48] = 16
+    """Patches in a group."""
+    stride: Annotated[int, Field(ge=1, le=6)] = 6
+    """Pixels between reference patches."""
+    radius: Annotated[int, Field(ge=2, le=64)] = 7
+    """Of the search."""
+
+
 TermSettings = Annotated[
-    TvTerm | HaarTerm | FrameletTerm | ShearletTerm | TikhonovTerm | LpTerm,
+    PatchTerm | TvTerm | HaarTerm | FrameletTerm | ShearletTerm | TikhonovTerm | LpTerm,
     Field(discriminator="type"),
 ]

@@ -6,7 +6,7 @@ from deblurcli.settings.algorithms import AlgorithmSettings, Engine
 from deblurcli.settings.kernels import KernelSettings
 from deblurcli.settings.noise import AutoNoise, NoiseSettings
 from deblurcli.settings.objective import AutoFidelity, FidelitySettings, TermSettings
-from deblurcli.settings.section import Auto, Count, Finite, NonNegative, Section
+from deblurcli.settings.section import Auto, Count, Finite, NonNegative, Positive, Section
 
 Boundary = Literal["unknown", "symmetric", "periodic", "replicate", "zero"]
 
@@ -27,6 +27,10 @@ class Preset(Section):
     fidelity: FidelitySettings = AutoFidelity()
     regulariser: Auto | tuple[TermSettings, ...] = "auto"
     """The empty tuple is `none`."""
+    strength: Positive = 1.0
+    """Scales the automatic weights: more is smoother, less is sharper."""
+    linear_light: bool = False
+    """Undo the sRGB curve before restoring, and apply it again afterwards."""
     boundary: Boundary = "unknown"
     bounds: Literal["auto", "none"] | tuple[Finite | None, Finite | None] = "auto"
     """A side that is None is open."""

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,16 @@ class Monitor:
     psnr: Callable[[np.ndarray], float] | None = None
     log_every: int | None = None
 
+    def part(self, begin: float, end: float, earlier: "Solution | None" = None) -> "Monitor":
+        """For a solve that is this share of the work, and whose rows follow earlier ones."""
+        if not (watch := self.watch):
+            return self
+
+        def relay(row: Row, share: float) -> None:
+            watch(earlier.continued(row) if earlier else row, begin + share * (end - begin))
+
+        return replace(self, watch=relay)
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -37,6 +47,17 @@ class Solution:
     stop_reason: str
     seconds: float
     objective: float
+
+    def continued(self, row: Row) -> Row:
+        """A row of the next solve, counted on from this one."""
+        iteration = len(self.history) + row.iteration
+        return row._replace(iteration=iteration, seconds=self.seconds + row.seconds)
+
+    def followed_by(self, later: "Solution") -> "Solution":
+        """Two solves as one. It ran into its limit if either did."""
+        history = (*self.history, *map(self.continued, later.history))
+        reason = later.stop_reason if later.stop_reason == "max_iter" else self.stop_reason
+        return Solution(later.x, history, reason, self.seconds + later.seconds, later.objective)
 
 
 def solve(

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from deblurcli.model.basis import Fourier, corner
+from deblurcli.model.blur import Blur
 from deblurcli.model.fidelities import SquaredError
 from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Problem, Term
@@ -48,12 +49,12 @@ def engine(problem: Problem) -> Iterator[Step]:
     if is_least_squares(problem):
         known, power = blur.adjoint(problem.fidelity.data), blur.power
     else:
-        splits.append(_data_split(problem, rho.data))
+        splits.append(data_split(problem, rho.data))
         known = power = np.zeros(1, blur.dtype)
     gram = np.asarray(sum(split.rho * split.gram for split in splits), blur.dtype)
     alpha, growth = (RELAXATION, 1.0) if problem.convex else (1.0, _CONTINUATION)
 
-    u, c = starting_grid(problem), 1.0
+    u, c = on_grid(blur, problem.start()), 1.0
     v = [split.apply(u) for split in splits]
     while True:
         p = [split.prox(vi, 1 / (c * split.rho)) for split, vi in zip(splits, v, strict=True)]
@@ -72,15 +73,15 @@ def is_least_squares(problem: Problem) -> bool:
     return isinstance(fidelity, SquaredError) and fidelity.trust is None and problem.blur.diagonal
 
 
-def starting_grid(problem: Problem) -> np.ndarray:
-    blur, x = problem.blur, problem.start()
+def on_grid(blur: Blur, x: np.ndarray) -> np.ndarray:
+    """A new grid that holds the scene and continues it without a jump."""
     if blur.ghosts:
         return blur.extend(x)
     spare = [(0, n - m) for n, m in zip(blur.basis.shape, blur.scene, strict=True)]
     return np.pad(x, [(0, 0), *spare], "edge")
 
 
-def _data_split(problem: Problem, rho: float) -> Split:
+def data_split(problem: Problem, rho: float) -> Split:
     blur = problem.blur
 
     def prox(v: np.ndarray, step: float) -> np.ndarray:

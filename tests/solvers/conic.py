@@ -9,8 +9,8 @@ import numpy as np
 from deblurcli.model import frames
 from deblurcli.model.psf import Psf
 from deblurcli.pipeline.choose import choose
-from deblurcli.pipeline.observation import observe
 from deblurcli.pipeline.problem import build_problem
+from deblurcli.pipeline.source import sample_of
 from deblurcli.settings.load import load_preset
 from deblurcli.solvers.table import iterate, tune
 from tests import oracles
@@ -95,10 +95,12 @@ class Case:
         """The problem as the product builds it, and the method's steps with default sizes."""
         plane = self.data.reshape(self.channels, *SHAPE)
         psf = Psf(np.array(KERNELS[self.kernel])[:, None], rows=2)
-        preset = choose(load_preset(None, {**self.settings(), "algorithm": algorithm}), plane)
-        problem = build_problem(
-            observe(plane.astype(preset.precision), preset.fidelity), psf, preset
+        preset = choose(
+            load_preset(None, {**self.settings(), "algorithm": algorithm}),
+            sample_of(plane, psf.size),
+            psf,
         )
+        problem = build_problem(plane.astype(preset.precision), psf, preset)
         return problem, iterate(problem, tune(problem, preset.algorithm)[0])
 
     def penalty(self, term, x):

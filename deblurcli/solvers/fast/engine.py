@@ -12,7 +12,7 @@ from deblurcli.model.basis import Fourier, corner
 from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Problem
 from deblurcli.runtime.threads import in_parallel
-from deblurcli.solvers.engine import RELAXATION, is_least_squares, starting_grid
+from deblurcli.solvers.engine import RELAXATION, is_least_squares, on_grid
 from deblurcli.solvers.fast.spectral_loops import CHUNK, combine, combine_known
 from deblurcli.solvers.fast.splits import DataSplit, PriorSplits
 from deblurcli.solvers.penalties import Penalties, penalties
@@ -27,7 +27,7 @@ def fast_engine(problem: Problem) -> Iterator[Step]:
     chunks = -(-response.shape[1] // CHUNK)
     priors = PriorSplits(problem, rho, RELAXATION)
 
-    u = starting_grid(problem)
+    u = on_grid(blur, problem.start())
     pull = np.zeros_like(u)
     priors.reflect(u, pull)
     if direct:

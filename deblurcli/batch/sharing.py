@@ -1,0 +1,43 @@
+"""`--estimate-once`: one choice of noise and weights for a whole batch."""
+
+import numpy as np
+
+from deblurcli.batch.companions import read_mask
+from deblurcli.batch.plan import Plan
+from deblurcli.batch.restoring import Restoring
+from deblurcli.errors import DeblurError
+from deblurcli.estimate.levels import Levels
+from deblurcli.estimate.survey import Sample
+from deblurcli.files.images import read_image
+from deblurcli.pipeline.choose import choose_for_batch
+from deblurcli.pipeline.source import Source
+from deblurcli.settings.preset import Preset
+
+_FILES = 8
+
+
+def shared_preset(job: Restoring, plan: Plan) -> Preset:
+    """From files spread over the whole plan, so that a resumed batch makes the same choice."""
+    samples = []
+    for share in np.array_split(np.arange(len(plan.tasks)), min(_FILES, len(plan.tasks))):
+        for number in np.roll(share, -(len(share) // 2)):
+            try:
+                picture = read_image(plan.tasks[number].input)
+                mask = read_mask(job.mask, picture) if job.mask else None
+                source = Source(
+                    picture.pixels,
+                    picture.axes,
+                    mask,
+                    picture.alpha,
+                    linear_light=job.preset.linear_light,
+                )
+            except (DeblurError, OSError, MemoryError):
+                continue  # It is reported when its turn comes.
+            samples.append(source.sample(list(source.layout.indices()), job.psf.size, crops=2))
+            break
+    if not samples:
+        return job.preset
+    lowest, highest, clipped, counts = zip(*(sample.levels for sample in samples), strict=True)
+    levels = Levels(min(lowest), max(highest), any(clipped), max(counts))
+    crops = [crop for sample in samples for crop in sample.crops]
+    return choose_for_batch(job.preset, Sample(crops, levels), job.psf)

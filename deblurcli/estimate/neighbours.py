@@ -1,0 +1,32 @@
+"""Small filters on a plane, in which NaN marks what was not observed."""
+
+import numpy as np
+
+
+def ring(plane: np.ndarray, mode: str = "reflect") -> list[np.ndarray]:
+    """Eight arrays of the plane's shape: each pixel's neighbours, along the last two axes."""
+    rows, columns = plane.shape[-2:]
+    padded = np.pad(plane, [(0, 0)] * (plane.ndim - 2) + [(1, 1)] * 2, mode)  # type: ignore[call-overload]
+    shifts = [(y, x) for y in range(3) for x in range(3) if (y, x) != (1, 1)]
+    return [padded[..., y : y + rows, x : x + columns] for y, x in shifts]
+
+
+def box_mean(plane: np.ndarray, size: int) -> np.ndarray:
+    """The mean of the observed pixels in a square. NaN where there is none."""
+    from scipy.ndimage import uniform_filter
+
+    seen = ~np.isnan(plane)
+    cover = uniform_filter(seen.astype(plane.dtype), size, axes=(-2, -1))
+    sums = uniform_filter(np.where(seen, plane, 0), size, axes=(-2, -1))
+    return sums / np.where(cover > 0.5 / size**2, cover, np.nan)
+
+
+def robust_rms(values: np.ndarray, cut: float = 3.0) -> float:
+    """The root mean square, without what lies beyond `cut` times it."""
+    squares = np.square(values[~np.isnan(values)])
+    if not squares.size:
+        return 0.0
+    variance = squares.mean()
+    for _ in range(8):
+        variance = squares.mean(where=squares <= cut**2 * variance)
+    return float(np.sqrt(variance))

@@ -1,0 +1,81 @@
+"""The patch stage: plug-and-play ADMM from a TV result, with the group denoiser as the prior.
+
+    x = the minimiser of fidelity(Kx) + ½ρ‖x − (z − d)‖², by a few steps of the engine's split
+    z = denoise(x + d), with the last z as the pilot
+    d = most of x + d − z
+
+The pilot makes this a reweighted low-rank penalty on each group. It is not convex, so it runs for
+a fixed number of rounds, and the result is the mean of the last quarter of them.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from deblurcli.model.basis import corner
+from deblurcli.model.fidelities import CLIPPED
+from deblurcli.model.problem import Problem
+from deblurcli.refine.denoiser import Denoiser
+from deblurcli.refine.filtering import SIDE
+from deblurcli.settings.objective import PatchTerm
+from deblurcli.settings.section import resolved
+from deblurcli.solvers.driver import relative_change
+from deblurcli.solvers.engine import RELAXATION, data_split, on_grid
+from deblurcli.solvers.penalties import fidelity_curvature, prior_penalty
+from deblurcli.solvers.progress import Step
+
+_DATA_STEPS = 2
+_MEMORY = 0.85
+"""The share of the multiplier that a round hands on."""
+
+
+def can_refine(problem: Problem) -> bool:
+    scene = problem.blur.scene
+    return len(scene) == 2 and min(scene) >= SIDE and bool(_live_channels(problem).size)
+
+
+def refine(problem: Problem, pilot: np.ndarray, settings: PatchTerm) -> Iterator[Step]:
+    blur, level, rho = problem.blur, resolved(settings.level), resolved(settings.coupling)
+    data = data_split(problem, (rho * fidelity_curvature(problem, prior_penalty(problem))) ** 0.5)
+    inverse = 1 / (data.rho * data.gram + rho)
+    live = _live_channels(problem)
+    denoiser = Denoiser((len(live), *blur.scene), settings.group, settings.stride, settings.radius)
+
+    glare = _glare(problem, pilot)
+
+    z, d, mean = pilot, np.zeros_like(pilot), pilot
+    v = data.apply(on_grid(blur, z))
+    for turn in range(settings.rounds):
+        anchor = rho * on_grid(blur, z - d)
+        for _ in range(_DATA_STEPS):
+            p = data.prox(v, 1 / data.rho)
+            u = blur.basis.filter(data.rho * data.adjoint(2 * p - v) + anchor, inverse)
+            v += RELAXATION * (data.apply(u) - p)
+        del p, anchor
+        noisy, guide = u[corner(blur.scene)] + d, z[live] / level
+        if turn % settings.regroup == 0:
+            denoiser.regroup(guide, 2 * turn // settings.regroup)
+        z = noisy.copy()
+        z[live] = level * denoiser.denoise(noisy[live] / level, guide)
+        np.copyto(z, pilot, where=glare)
+        z = problem.project(z)
+        d = _MEMORY * (noisy - z)
+        averaged = max(turn + 1 - settings.rounds * 3 // 4, 1)
+        before, mean = mean, mean + (z - mean) / averaged
+        yield Step(mean, relative_change(mean, before))
+
+
+def _glare(problem: Problem, pilot: np.ndarray) -> np.ndarray | bool:
+    """Where clipped highlights leave so much open that only TV keeps rings away."""
+    trust, data = problem.fidelity.trust, problem.fidelity.target
+    if trust is None or not (trust == CLIPPED).any():
+        return False
+    from scipy.ndimage import maximum_filter
+
+    far_above = pilot.max(0) > data.max() + 0.5 * np.ptp(data)
+    return maximum_filter(far_above, [4 * n + 1 for n in problem.blur.taps.shape[2:]])
+
+
+def _live_channels(problem: Problem) -> np.ndarray:
+    """A channel without signal must not pick up any from the others."""
+    return np.flatnonzero(np.ptp(problem.fidelity.data, problem.blur.basis.axes))
