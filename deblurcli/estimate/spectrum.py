@@ -68,7 +68,7 @@ def fit_spectrum(
     if not sigma:
         # A kernel's error is structured, and harms more than the noise that imitates it.
         error = np.exp(_fit(cells, basis, trusted, None, inexact=True)[-1])
-        noise *= (1 + 0.7 * min(error / 0.1, 1)) ** 2
+        noise *= (1 + 0.8 * min(error / 0.1, 1)) ** 2
     clear = signal / (signal + noise)
     # The noise that a Wiener filter lets through, at the frequencies where it hesitates.
     harm = cells.members * clear**2 * (1 - clear) * noise / cells.transfer

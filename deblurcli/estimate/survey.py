@@ -108,7 +108,7 @@ def _without_outliers(
         pairs = zip(crops, masks, strict=True)
         return [c if (m | np.isnan(c)).all() else np.where(m, np.nan, c) for c, m in pairs]
 
-    if not isinstance(noise, noises.ImpulseNoise):
+    if not isinstance(noise, noises.ImpulseNoise) or not noise.density:
         sigma = white_sigma(crops[:1])
         return cleaned([impulses.hot_pixels(crop, 2 * sigma, taps) for crop in crops])
     if noise.kind == "salt-and-pepper":

@@ -47,7 +47,7 @@ def _outliers(data: np.ndarray, blur: Blur, noise: noises.NoiseSettings) -> np.n
         gain = resolved(noise.gain)
         photons = np.maximum(data - resolved(noise.offset), gain)
         return impulses.hot_pixels(data, np.sqrt(gain * photons + sigma**2), blur.taps)
-    if isinstance(noise, noises.GaussianNoise):
+    if isinstance(noise, noises.GaussianNoise) or not noise.density:
         return impulses.hot_pixels(data, sigma, blur.taps)
     if noise.kind == "salt-and-pepper":
         return impulses.salt_and_pepper(data)
