@@ -1,8 +1,10 @@
 """An image in memory, whatever format it came from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+
+from deblurcli.files.metadata import Metadata
 
 
 @dataclass(frozen=True)
@@ -15,3 +17,4 @@ class Picture:
     """As found in the content: `png`, `tiff`, `jpeg` or `npy`."""
     alpha: np.ndarray | None = None
     """Shaped like `pixels` without the S axis."""
+    metadata: Metadata = field(default_factory=Metadata)
