@@ -1,5 +1,6 @@
 """What a file says about its pixels, in terms that can travel between formats."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,3 +20,25 @@ class Metadata:
     """Descriptions, authors and comments, by their PNG keywords."""
     native: dict[str, Any] = field(default_factory=dict)
     """What only the source's format holds, by a name fit for a warning, like `FITS header`."""
+
+
+_LABELS = {
+    "icc": "the ICC profile",
+    "exif": "EXIF",
+    "xmp": "XMP",
+    "dpi": "the resolution (DPI)",
+    "spacing": "the pixel spacing",
+    "channel_names": "the channel names",
+    "text": "the text notes",
+}
+
+
+def unheld(metadata: Metadata, format_label: str, held: Collection[str]) -> list[str]:
+    """A warning of what was left out, given the fields and `native` keys that were written."""
+    lost = [label for key, label in _LABELS.items() if getattr(metadata, key) and key not in held]
+    lost += [f"the {key}" for key in metadata.native if key not in held]
+    if not lost:
+        return []
+    names = " and ".join(filter(None, (", ".join(lost[:-1]), lost[-1])))
+    verb = "they were" if len(lost) > 1 else "it was"
+    return [f"{format_label} cannot hold {names}, so {verb} left out"]
