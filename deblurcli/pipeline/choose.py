@@ -30,7 +30,9 @@ def choose(preset: Preset, sample: Sample, psf: Psf) -> Preset:
     ours = preset.algorithm.type == preset.fidelity.type == "auto"
     exact = preset.fidelity.type != "auto" and preset.regulariser != "auto"
     positive = levels.lowest >= 0 and not exact
-    if isinstance(fidelity, objective.KlFidelity):
+    if set(psf.size) == {1} and not terms:
+        positive = False
+    elif isinstance(fidelity, objective.KlFidelity):
         positive = levels.lowest >= 0 or method.scope.bounds == "positive"
     size = math.hypot(found.mean, found.contrast)
     tol = 5e-4 * found.contrast / size if method.tol is None else method.tol

@@ -1,7 +1,5 @@
 """How an array with named axes is cut into the planes that are restored one by one."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from deblurcli.errors import InputError
@@ -20,8 +18,17 @@ class Layout:
         self.samples = shape[axes.index("S")] if "S" in axes else 1
         self.extent = tuple(shape[axes.index(axis)] for axis in self.space)
 
-    def indices(self) -> Iterator[tuple[int, ...]]:
-        return np.ndindex(self.stack)
+    @property
+    def channels(self) -> int:
+        """Along the C axis. Colour samples do not count."""
+        return self.shape[self.axes.index("C")] if "C" in self.axes else 1
+
+    def indices(self, channel: int | None = None) -> list[tuple[int, ...]]:
+        """Of every plane, or of one channel's."""
+        if channel is None or "C" not in self.axes:
+            return list(np.ndindex(self.stack))
+        place = self._outer.index(self.axes.index("C"))
+        return [index for index in np.ndindex(self.stack) if index[place] == channel]
 
     def plane(self, array: np.ndarray, index: tuple[int, ...]) -> np.ndarray:
         """A view of one plane of an array of the image's shape."""

@@ -47,6 +47,11 @@ class Source:
         """Back from what `read` gives to the file's values."""
         return values if self.white is None else srgb.to_srgb(values, self.white)
 
+    def non_finite(self) -> int:
+        planes = (self.layout.plane(self.pixels, index) for index in self.layout.indices())
+        pieces = (plane[:, *strip] for plane in planes for strip in self.strips())
+        return sum(int(np.count_nonzero(~np.isfinite(piece))) for piece in pieces)
+
     def strips(self) -> Iterator[Box]:
         rows, *rest = self.layout.extent
         height = max(1, _PIECE // int(np.prod(rest)))

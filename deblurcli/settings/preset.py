@@ -9,6 +9,9 @@ from deblurcli.settings.objective import AutoFidelity, FidelitySettings, TermSet
 from deblurcli.settings.section import Auto, Count, Finite, NonNegative, Positive, Section
 
 Boundary = Literal["unknown", "symmetric", "periodic", "replicate", "zero"]
+Regulariser = Auto | tuple[TermSettings, ...]
+Bounds = Literal["auto", "none"] | tuple[Finite | None, Finite | None]
+Precision = Literal["auto", "float32", "float64"]
 
 
 class Tolerances(Section):
@@ -18,6 +21,18 @@ class Tolerances(Section):
     max_iter: Count | Auto = "auto"
 
 
+class ChannelSettings(Section):
+    """The sections in which one channel of a stack differs from the rest of the preset."""
+
+    noise: NoiseSettings | None = None
+    fidelity: FidelitySettings | None = None
+    regulariser: Regulariser | None = None
+    bounds: Bounds | None = None
+    algorithm: AlgorithmSettings | None = None
+    tolerances: Tolerances | None = None
+    precision: Precision | None = None
+
+
 class Preset(Section):
     """Everything that decides a result, apart from the image and its mask."""
 
@@ -25,15 +40,16 @@ class Preset(Section):
     kernel: KernelSettings | None = None
     noise: NoiseSettings = AutoNoise()
     fidelity: FidelitySettings = AutoFidelity()
-    regulariser: Auto | tuple[TermSettings, ...] = "auto"
+    regulariser: Regulariser = "auto"
     """The empty tuple is `none`."""
     strength: Positive = 1.0
     """Scales the automatic weights: more is smoother, less is sharper."""
     linear_light: bool = False
     """Undo the sRGB curve before restoring, and apply it again afterwards."""
     boundary: Boundary = "unknown"
-    bounds: Literal["auto", "none"] | tuple[Finite | None, Finite | None] = "auto"
+    bounds: Bounds = "auto"
     """A side that is None is open."""
     algorithm: AlgorithmSettings = Engine()
     tolerances: Tolerances = Tolerances()
-    precision: Literal["auto", "float32", "float64"] = "auto"
+    precision: Precision = "auto"
+    per_channel: tuple[ChannelSettings, ...] = ()
