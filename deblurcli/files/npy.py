@@ -5,6 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from deblurcli.errors import InputError
+from deblurcli.files.axes import stored_order
+from deblurcli.files.limits import check_size
+from deblurcli.files.metadata import unheld
 from deblurcli.files.picture import Picture
 
 SUFFIXES = (".npy",)
@@ -24,6 +27,7 @@ def read(path: Path) -> Picture:
         if "file size" in str(error):
             raise InputError("it is truncated") from None
         raise
+    check_size(mapped.shape)
     pixels = np.array(mapped, np.uint8 if mapped.dtype == bool else None, order="C", ndmin=2)
     axes = "YXS" if pixels.ndim > 2 and pixels.shape[-1] <= MAX_SAMPLES else "YX"
     return Picture(pixels, axes.rjust(pixels.ndim, "Q"), "npy")
@@ -34,6 +38,9 @@ def check(picture: Picture) -> None:
 
 
 def write(path: Path, picture: Picture) -> list[str]:
+    stored = stored_order(picture)
+    pixels = np.ascontiguousarray(picture.pixels if stored is None else stored)
     with path.open("wb") as file:  # Given a name, NumPy would add a suffix to it.
-        np.save(file, picture.pixels, allow_pickle=False)
-    return [] if picture.alpha is None else [".npy cannot hold alpha, so it was left out"]
+        np.save(file, pixels, allow_pickle=False)
+    alpha = [] if picture.alpha is None else [".npy cannot hold alpha, so it was left out"]
+    return alpha + unheld(picture.metadata, ".npy", ())
