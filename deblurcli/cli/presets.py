@@ -1,7 +1,10 @@
 """`deblur presets`: list the shipped presets, or print one."""
 
+import json
+
 import click
 
+from deblurcli.settings.json_schema import preset_schema
 from deblurcli.settings.shipped import (
     PAPERS,
     paper_names,
@@ -13,7 +16,8 @@ from deblurcli.settings.shipped import (
 
 @click.command("presets")
 @click.argument("name", required=False)
-def presets(name: str | None) -> None:
+@click.option("--schema", is_flag=True, help="Print a JSON Schema of presets, for editors.")
+def presets(name: str | None, schema: bool) -> None:
     """List the presets, or print one as YAML.
 
     A printed preset is a starting point for your own: save it, edit it and pass it to -p.
@@ -24,7 +28,13 @@ def presets(name: str | None) -> None:
       deblur presets
       deblur presets poisson > mine.yaml
       deblur run cells.tif -k psf.tif -p mine.yaml
+      deblur presets --schema > preset.schema.json
     """
+    if schema:
+        if name is not None:
+            raise click.UsageError("--schema describes every preset, so it takes no NAME")
+        click.echo(json.dumps(preset_schema(), indent=2))
+        return
     papers = name in (PAPERS, f"{PAPERS}/")
     if name is not None and not papers:
         click.echo(preset_text(name), nl=False)

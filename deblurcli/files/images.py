@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from deblurcli.errors import InputError
-from deblurcli.files import jpeg, npy, png, tiff
+from deblurcli.files import fits, jpeg, npy, png, readonly, tiff
+from deblurcli.files.inks import as_rgb, is_inked
 from deblurcli.files.picture import Picture
 
 
@@ -27,14 +28,21 @@ class Format(Protocol):
     def write(self, path: Path, picture: Picture) -> list[str]: ...
 
 
-FORMATS: dict[str, Format] = {"png": png, "tiff": tiff, "jpeg": jpeg, "npy": npy}
-SUFFIXES = {name: module.SUFFIXES for name, module in FORMATS.items()}
+FORMATS: dict[str, Format] = {"png": png, "tiff": tiff, "jpeg": jpeg, "npy": npy, "fits": fits}
+SUFFIXES = {name: module.SUFFIXES for name, module in FORMATS.items()} | readonly.SUFFIXES
 """The first of each format is the preferred one."""
+
+_HOLD_INKS = ("jpeg", "tiff")
+
+
+def output_format(format: str) -> str:
+    """The format in which a picture that was read from `format` is written by default."""
+    return "png" if format in readonly.SUFFIXES else format
 
 
 def format_of_name(path: str | Path) -> str | None:
     suffix = Path(path).suffix.lower()
-    return next((name for name, suffixes in SUFFIXES.items() if suffix in suffixes), None)
+    return next((name for name, known in SUFFIXES.items() if suffix in known), None)
 
 
 def format_of_content(path: Path) -> str | None:
@@ -45,16 +53,17 @@ def format_of_content(path: Path) -> str | None:
         raise InputError(f"{path}: cannot be read: {_cause(error)}") from None
     if not start:
         raise InputError(f"{path}: the file is empty")
-    return next((name for name, kind in FORMATS.items() if start.startswith(kind.SIGNATURES)), None)
+    names = (name for name, kind in FORMATS.items() if start.startswith(kind.SIGNATURES))
+    return next(names, None) or readonly.format_of(start)
 
 
 def read_image(path: Path) -> Picture:
     """The image as it is displayed, in its own type and units, whatever its name suggests."""
     name = format_of_content(path)
     if name is None:
-        raise InputError(f"{path}: not an image in a known format ({', '.join(FORMATS)})")
+        raise InputError(f"{path}: not an image in a known format ({', '.join(SUFFIXES)})")
     try:
-        picture = FORMATS[name].read(path)
+        picture = FORMATS[name].read(path) if name in FORMATS else readonly.read(path, name)
     except Exception as error:  # On a damaged file, decoders raise errors of every type.
         raise InputError(f"{path}: cannot be read as {name.upper()}: {_cause(error)}") from None
     pixels = picture.pixels
@@ -69,16 +78,24 @@ def check_writable(picture: Picture) -> None:
     """Raise InputError if the picture's format cannot hold its type or its axes."""
     if picture.format not in FORMATS:
         raise InputError(f"cannot write {picture.format!r}; the formats are {', '.join(FORMATS)}")
-    FORMATS[picture.format].check(picture)
+    FORMATS[picture.format].check(_in_colours_held(picture))
 
 
 def write_image(path: Path, picture: Picture) -> list[str]:
     """Write in the picture's format, whatever the name. Returns warnings of what was lost."""
-    check_writable(picture)
+    held, lost = _in_colours_held(picture), []
+    if held is not picture:
+        lost = [f"CMYK was converted to RGB for {picture.format.upper()}, without its ink profile"]
+    check_writable(held)
     try:
-        return FORMATS[picture.format].write(path, picture)
+        return lost + FORMATS[picture.format].write(path, held)
     except (OSError, RuntimeError) as error:
         raise InputError(f"cannot write an image in {path.parent}: {_cause(error)}") from None
+
+
+def _in_colours_held(picture: Picture) -> Picture:
+    """Elsewhere four inks would pass for RGB and alpha."""
+    return as_rgb(picture) if is_inked(picture) and picture.format not in _HOLD_INKS else picture
 
 
 def _cause(error: Exception) -> str:

@@ -8,8 +8,13 @@ from deblurcli.errors import InputError, SettingsError
 from deblurcli.files import npy, table
 from deblurcli.files.atomic import replacing
 from deblurcli.files.images import format_of_content, format_of_name, read_image, write_image
+from deblurcli.files.inks import as_rgb
+from deblurcli.files.limits import at_most, check_memory
 from deblurcli.files.picture import Picture
 from deblurcli.files.pixels import cast, full_scale
+
+MAX_VALUES = 1 << 28
+"""Of a kernel in an image file: 1024 x 1024 x 256."""
 
 
 def read_kernel(path: Path) -> tuple[np.ndarray, str]:
@@ -17,9 +22,16 @@ def read_kernel(path: Path) -> tuple[np.ndarray, str]:
     try:
         if format_of_content(path) is None and format_of_name(path) is None:
             return table.read_table(path), "YX"
-        picture = read_image(path)
+        with at_most(MAX_VALUES):
+            picture = as_rgb(read_image(path))
     except InputError as error:
         raise SettingsError(f"kernel {error}") from None
+    except MemoryError:
+        raise SettingsError(f"kernel {path}: too large for the memory; save it as .npy") from None
+    try:
+        check_memory(picture.pixels.shape, 16)
+    except InputError as error:
+        raise SettingsError(f"kernel {path}: {error}") from None
     values, axes = picture.pixels.astype(np.float64), picture.axes
     if picture.alpha is not None:  # What is transparent passes no light.
         opacity = picture.alpha / full_scale(picture.alpha.dtype)

@@ -72,3 +72,10 @@ def require_plain(picture: Picture, name: str, dtypes: tuple[str, ...]) -> None:
         raise InputError(f"{name} cannot hold a stack (axes {picture.axes}); write TIFF instead")
     if channels(picture) not in (1, 3):
         raise InputError(f"{name} cannot hold {channels(picture)} channels; write TIFF instead")
+
+
+def require_still(frames: int) -> None:
+    if frames > 1:
+        raise InputError(
+            f"it is an animation of {frames} frames; save them as single images or a TIFF stack"
+        )

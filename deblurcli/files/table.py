@@ -15,6 +15,10 @@ MAX_BYTES = 64 << 20
 
 _WORD_FIRST = re.compile(r"""["'\s,;]*(?!(nan|inf)\b)[^\W\d]""", re.I)
 _SPACED_NUMBERS = re.compile(r"""[\w."]\s+[-+.\w"]""")
+_COMMENT = re.compile(r"#(?!N/A\b|[A-Z/0]+[!?]|##+\s*[,;\t]\s*[-+.\d]).*")
+"""A spreadsheet's `#N/A`, `#DIV/0!` or `####` is a bad cell, not the start of a comment."""
+_PLAIN = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-")}
+"""Full-width forms and the typographic minus."""
 
 
 def read_table(path: Path) -> np.ndarray:
@@ -60,7 +64,7 @@ def _content(line: str) -> str:
     """A line without its comment, its brackets and the separators that end it."""
     if line.lstrip().startswith("%"):
         return ""
-    line = re.sub(r"[\[\]]", " ", line.partition("#")[0]).replace("−", "-")
+    line = re.sub(r"[\[\]]", " ", _COMMENT.sub("", line.translate(_PLAIN), count=1))
     return line.strip().rstrip(",; \t")
 
 

@@ -5,6 +5,7 @@ number, `010` is ten, and no tag ever constructs an object.
 """
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,8 @@ MAX_VALUES = 20_000
 """After aliases are expanded."""
 MAX_DEPTH = 32
 
+_LAYOUT = re.compile(r"^[- \xa0\u3000]+|:[ \xa0\u3000]+", re.M)
+"""Indents and gaps after keys, where text pasted from a web page has no-break spaces."""
 _TAG = "tag:yaml.org,2002:"
 _PLAIN_TAGS = {
     _TAG + name
@@ -61,6 +64,7 @@ def _from_json(text: str, path: Path) -> tuple[object, Place]:
 
 
 def _from_yaml(text: str, path: Path) -> tuple[object, Place]:
+    text = _LAYOUT.sub(lambda gap: re.sub(r"\s", " ", gap[0]), text)
     try:
         root = yaml.compose(text, yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
@@ -84,10 +88,12 @@ class _Tree:
         self.path = path
         self.lines: dict[Keys, int] = {}
         self.count = 0
+        self.characters = 0
 
     def plain(self, node: yaml.Node, keys: Keys) -> Any:
         self.count += 1
-        if self.count > MAX_VALUES or len(keys) > MAX_DEPTH:
+        self.characters += len(node.value) if isinstance(node, yaml.ScalarNode) else 0
+        if self.count > MAX_VALUES or self.characters > MAX_BYTES or len(keys) > MAX_DEPTH:
             raise self._error(node, "the preset is too large or too deep, with aliases expanded")
         if node.tag not in _PLAIN_TAGS:
             raise self._error(node, f"the tag {quoted(node.tag)} is not allowed in a preset")
@@ -106,6 +112,7 @@ class _Tree:
             if not isinstance(key, yaml.ScalarNode):
                 raise self._error(key, "a key must be a plain word")
             inner = (*keys, key.value)
+            self.characters += len(key.value)
             if key.tag == _TAG + "merge":
                 sources = self.plain(value, inner)
                 for source in sources if isinstance(sources, list) else [sources]:

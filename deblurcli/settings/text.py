@@ -1,6 +1,7 @@
 """Text files as editors, shells and spreadsheets save them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from deblurcli.errors import SettingsError
@@ -12,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_FENCE = re.compile(r"^```\w* *$", re.M)
+"""Comes along when a block is copied from Markdown."""
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -25,8 +28,8 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise SettingsError(f"{path}: is larger than the limit of {max_bytes >> 20} MB")
     text = _decode(data)
     if text is None or "\0" in text:
-        raise SettingsError(f"{path}: is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        raise SettingsError(f"{path}: is not a text file in a known encoding; save it as UTF-8")
+    return _FENCE.sub("", text.replace("\r\n", "\n").replace("\r", "\n"))
 
 
 def _decode(data: bytes) -> str | None:

@@ -8,6 +8,7 @@ from PIL import Image, ImageOps
 
 from deblurcli.errors import InputError
 from deblurcli.files.images import check_writable, format_of_name, read_image, write_image
+from deblurcli.files.inks import as_rgb
 from deblurcli.files.picture import Picture
 
 
@@ -68,7 +69,7 @@ def test_colour_models_are_read_as_displayed(tmp_path, mode, suffix):
     Image.fromarray(noise((8, 9, 3))).convert(mode).save(path)
     with Image.open(path) as image:
         shown = np.array(image.convert("L" if mode == "1" else "RGB"), int)
-    np.testing.assert_allclose(read_image(path).pixels, shown, atol=1)
+    np.testing.assert_allclose(as_rgb(read_image(path)).pixels, shown, atol=1)
 
 
 @pytest.mark.parametrize("suffix", ["jpg", "png", "tif"])
