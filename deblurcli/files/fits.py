@@ -90,7 +90,8 @@ def write(path: Path, picture: Picture) -> list[str]:
         else:
             hdus = [fits.PrimaryHDU(pixels, header)]
             if others.after or "EXTEND" in header:
-                hdus[0].header.set("EXTEND", True, after=f"NAXIS{pixels.ndim}")
+                extend = bool(others.after or header["EXTEND"])
+                hdus[0].header.set("EXTEND", extend, after=f"NAXIS{pixels.ndim}")
         try:
             fits.HDUList(hdus).writeto(buffer, output_verify="silentfix+ignore")
         except (fits.VerifyError, ValueError) as error:
