@@ -5,9 +5,16 @@ from pathlib import Path
 import numpy as np
 
 from deblurcli.errors import InputError
+from deblurcli.files.axes import with_axes
 from deblurcli.files.images import SUFFIXES, read_image
 from deblurcli.files.picture import Picture
 from deblurcli.settings.kernels import ChannelKernels, FileKernel, KernelSettings
+
+
+def read_input(path: Path, axes: str | None) -> Picture:
+    """`axes` overrides what the file says."""
+    picture = read_image(path)
+    return with_axes(picture, axes) if axes else picture
 
 
 def kernel_files(kernel: KernelSettings | None) -> list[Path]:
@@ -25,16 +32,22 @@ def find_reference(reference: Path, name: Path) -> Path | None:
     return next((reference / each for each in names if (reference / each).is_file()), None)
 
 
-def read_reference(path: Path, source: Picture) -> np.ndarray:
-    pixels = _read("reference", path).pixels
+def read_reference(path: Path, source: Picture, axes: str | None = None) -> np.ndarray:
+    pixels = _read("reference", path, axes).pixels
     if pixels.shape != source.pixels.shape:
         raise _misfit("reference", path, pixels, source)
     return pixels
 
 
-def read_mask(path: Path, source: Picture) -> np.ndarray:
+def read_mask(path: Path, source: Picture, axes: str | None = None) -> np.ndarray:
     """True where observed, shaped like the image or like one of its planes."""
     mask = _read("mask", path)
+    if (
+        axes
+        and mask.pixels.ndim == len(axes)
+        and sorted(mask.pixels.shape) == sorted(source.pixels.shape)
+    ):
+        mask = _read("mask", path, axes)  # It is laid out as the input's file is.
     observed = mask.pixels != 0
     if "S" in mask.axes:  # A mask is often saved in colour; only black means unobserved.
         observed = np.asarray(observed.any(mask.axes.index("S")))
@@ -44,9 +57,9 @@ def read_mask(path: Path, source: Picture) -> np.ndarray:
     return observed
 
 
-def _read(role: str, path: Path) -> Picture:
+def _read(role: str, path: Path, axes: str | None = None) -> Picture:
     try:
-        return read_image(path)
+        return read_input(path, axes)
     except (InputError, OSError) as error:
         cause = getattr(error, "strerror", None) or str(error).removeprefix(f"{path}: ")
         raise InputError(f"the {role} {path}: {cause}") from error

@@ -7,11 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from deblurcli.batch.companions import read_input
+from deblurcli.batch.job import Cost
 from deblurcli.batch.outputs import blank_output, filled, output_warnings
 from deblurcli.batch.plan import Task
 from deblurcli.batch.records import Checksums, Record, array_checksum, file_checksum
+from deblurcli.batch.resume import left_alone
 from deblurcli.files.atomic import replacing
-from deblurcli.files.images import read_image, write_image
+from deblurcli.files.images import write_image
 from deblurcli.model.psf import Psf
 from deblurcli.pipeline.degrade import degrade_array
 from deblurcli.settings.load import dump_preset
@@ -25,10 +28,18 @@ class Degrading:
     psf: Psf
     seed: int = 0
     dtype: str | None = None
+    axes: str | None = None
+
+    @property
+    def cost(self) -> Cost:
+        return Cost(70, 1e-7)
+
+    def review(self, task: Task) -> Record | None:
+        return left_alone(task, task.output) if os.path.lexists(task.output) else None
 
     def perform(self, task: Task, watch: Watcher | None = None) -> Record:
         began = time.perf_counter()
-        source = read_image(task.input)
+        source = read_input(task.input, self.axes)
         blank = blank_output(source, task, self.dtype)
         image = degrade_array(source.pixels, source.axes, self.psf, self.preset, self._rng(task))
         output = filled(blank, image)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from deblurcli.batch.plan import Task
-from deblurcli.files.images import check_writable, format_of_name
+from deblurcli.files.images import check_writable, format_of_name, output_format
 from deblurcli.files.picture import Picture
 from deblurcli.files.pixels import cast
 
@@ -16,7 +16,7 @@ def blank_output(source: Picture, task: Task, dtype: str | None) -> Picture:
     blank = replace(
         source,
         pixels=np.broadcast_to(zero, source.pixels.shape),
-        format=task.format or source.format,
+        format=task.format or output_format(source.format),
     )
     check_writable(blank)
     return blank

@@ -1,15 +1,16 @@
 """Where each input's result goes. All that is refused here is refused before any work."""
 
 import os
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from deblurcli.batch.inputs import Source, find_inputs
 from deblurcli.errors import SettingsError
-from deblurcli.files.images import SUFFIXES, format_of_name
+from deblurcli.files.images import FORMATS, SUFFIXES, format_of_name, output_format
 
-_OTHER_SUFFIXES = {".avif", ".bmp", ".exr", ".fits", ".gif", ".heic", ".webp"}
+_OTHER_SUFFIXES = {".avif", ".bmp", ".exr", ".gif", ".heic", ".webp"}
 """An output so named is surely meant as an image, so it must not become a folder."""
 
 
@@ -45,9 +46,17 @@ class Plan:
 
 
 def make_plan(
-    inputs: Sequence[str], output: str, *, recursive: bool = False, format: str | None = None
+    inputs: Sequence[str],
+    output: str,
+    *,
+    recursive: bool = False,
+    format: str | None = None,
+    usual_format: str | None = None,
 ) -> Plan:
-    """Pair inputs with outputs. `output` is text because a slash at its end means a folder."""
+    """Pair inputs with outputs. `output` is text because a slash at its end means a folder.
+
+    `usual_format` applies when neither `format` nor the name of an output file gives one.
+    """
     format = _known_format(format) if format else None
     target = Path(output)
     if _names_a_file(output):
@@ -59,6 +68,7 @@ def make_plan(
         _check_folder(target.parent)
         return Plan((Task(*sources[0], target, format or format_of_name(target)),), None)
     _check_folder(target)
+    format = format or (_known_format(usual_format) if usual_format else None)
     sources = find_inputs(inputs, recursive, avoid=target)
     tasks = tuple(Task(*source, target / _renamed(source, format), format) for source in sources)
     _check_distinct(tasks)
@@ -79,8 +89,8 @@ def protect(plan: Plan, also_read: Iterable[Path] = ()) -> None:
 
 def _known_format(text: str) -> str:
     format = format_of_name(Path(f"image.{text.lstrip('.')}"))
-    if format is None:
-        raise SettingsError(f"--format {text}: choose from {', '.join(SUFFIXES)}")
+    if format is None or format not in FORMATS:
+        raise SettingsError(f"--format {text}: choose from {', '.join(FORMATS)}")
     return format
 
 
@@ -90,11 +100,11 @@ def _names_a_file(output: str) -> bool:
         raise SettingsError("-o is empty")
     if output.endswith(("/", os.sep)) or path.is_dir():
         return False
-    if format_of_name(path):
+    if format_of_name(path) in FORMATS:
         return True
     if path.suffix.lower() in _OTHER_SUFFIXES:
         raise SettingsError(
-            f"-o {output}: cannot write {path.suffix} files; choose from {', '.join(SUFFIXES)}"
+            f"-o {output}: cannot write {path.suffix} files; choose from {', '.join(FORMATS)}"
         )
     return False
 
@@ -107,6 +117,8 @@ def _check_folder(folder: Path) -> None:
 
 def _renamed(source: Source, format: str | None) -> Path:
     named = format_of_name(source.name)
+    if format is None and named:
+        format = output_format(named)
     if format is None or format == named:
         return source.name
     stem = source.name.stem if named else source.name.name
@@ -114,13 +126,17 @@ def _renamed(source: Source, format: str | None) -> Path:
 
 
 def _check_distinct(tasks: Iterable[Task]) -> None:
-    claimed: dict[Path, Task] = {}
+    """Case is ignored, as it is on the file systems that a folder may be copied to."""
+    claimed: dict[str, Task] = {}
     for task in tasks:
-        first = claimed.setdefault(task.output, task)
-        if first is not task:
-            raise SettingsError(
-                f"{first.input} and {task.input} would both be written to {task.output}"
-            )
+        for path in (task.output, task.record, task.log):
+            first = claimed.setdefault(unicodedata.normalize("NFC", str(path)).casefold(), task)
+            if first is not task:
+                exact = path in (first.output, first.record, first.log)
+                raise SettingsError(
+                    f"{first.input} and {task.input} would both be written to {path}"
+                    + ("" if exact else ", letter case aside")
+                )
 
 
 def _identity(path: Path) -> tuple[int, int] | None:

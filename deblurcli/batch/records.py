@@ -5,7 +5,7 @@ import json
 import math
 import platform
 import sys
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,6 +18,7 @@ RECORD_VERSION = 1
 
 Status = Literal["restored", "degraded", "skipped", "failed", "planned"]
 
+_MAX_BYTES = 64 << 20
 _LIBRARIES = ("numpy", "scipy", "numba")
 
 
@@ -29,6 +30,20 @@ class Checksums:
     kernel: str | None = None
     mask: str | None = None
     output: str | None = None
+    log: str | None = None
+
+
+@dataclass(frozen=True)
+class Requested:
+    """What the user asked for, before any `auto` was resolved. None is a flag left out."""
+
+    preset: str | None = None
+    """The SHA-256 of its sections, the kernel aside."""
+    dtype: str | None = None
+    format: str | None = None
+    axes: str | None = None
+    mask: str | None = None
+    """An absolute path."""
 
 
 def _versions() -> dict[str, str]:
@@ -61,6 +76,7 @@ class Record:
     reference: str | None = None
     seed: int | None = None
     preset: dict[str, Any] | None = None
+    requested: Requested | None = None
     checksums: Checksums = Checksums()
     versions: dict[str, str] = field(default_factory=_versions)
     traceback: str | None = None
@@ -70,6 +86,30 @@ class Record:
         """Strict JSON: a figure that is not finite becomes null."""
         content = {"record_version": RECORD_VERSION, **asdict(self)}
         return json.dumps(_strict(content), indent=indent, allow_nan=False)
+
+
+def read_record(path: Path) -> Record | None:
+    """None unless the file is a record of ours."""
+    try:
+        if not path.is_file() or path.stat().st_size > _MAX_BYTES:
+            return None
+        content = json.loads(path.read_bytes())
+        if content["record_version"] != RECORD_VERSION or not isinstance(content["preset"], dict):
+            return None
+        content["checksums"] = _build(Checksums, content["checksums"])
+        if content.get("requested") is not None:
+            content["requested"] = _build(Requested, content["requested"])
+        return _build(Record, content)
+    except (OSError, ValueError, TypeError, KeyError, RecursionError):
+        return None
+
+
+def _build(kind: Any, content: dict[str, Any]) -> Any:
+    """Keys that a later version has added are ignored."""
+    known = {each.name: content[each.name] for each in fields(kind) if each.name in content}
+    if kind is not Record and not all(isinstance(item, str | None) for item in known.values()):
+        raise TypeError("expected text")
+    return kind(**{k: tuple(v) if isinstance(v, list) else v for k, v in known.items()})
 
 
 def file_checksum(path: Path) -> str:

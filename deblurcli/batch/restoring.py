@@ -1,15 +1,25 @@
 """The job of `deblur run`: one file in; an image, its record and its log out."""
 
+import os
 import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from deblurcli.batch.companions import find_reference, kernel_files, read_mask, read_reference
+from deblurcli.batch.companions import (
+    find_reference,
+    kernel_files,
+    read_input,
+    read_mask,
+    read_reference,
+)
+from deblurcli.batch.job import Cost
 from deblurcli.batch.outputs import blank_output, filled, output_warnings
 from deblurcli.batch.plan import Plan, Task
-from deblurcli.batch.records import Checksums, Record, array_checksum, file_checksum
+from deblurcli.batch.records import Checksums, Record, Requested, array_checksum, file_checksum
+from deblurcli.batch.resume import Wanted, foreign_companion, judge_output, settings_checksum
 from deblurcli.batch.tables import write_log
-from deblurcli.files.atomic import replacing
+from deblurcli.errors import InputError
+from deblurcli.files.atomic import replacing_all
 from deblurcli.files.images import read_image, write_image
 from deblurcli.model.psf import Psf
 from deblurcli.pipeline.quality import measure
@@ -28,25 +38,35 @@ class Restoring:
     """A file, or a folder that mirrors the inputs."""
     dtype: str | None = None
     log_every: int | None = None
+    axes: str | None = None
+
+    @property
+    def cost(self) -> Cost:
+        terms = self.preset.regulariser
+        patches = terms == "auto" or any(term.type == "patches" for term in terms)
+        return Cost(150, 2e-6) if patches else Cost(70, 5e-7)
 
     def also_reads(self, plan: Plan) -> list[Path]:
         """Every file that the plan's tasks read, apart from their inputs."""
         references = map(self._reference_for, plan.tasks)
         return [*kernel_files(self.preset.kernel), *filter(None, (self.mask, *references))]
 
+    def review(self, task: Task) -> Record | None:
+        if not os.path.lexists(task.output):
+            return foreign_companion(task)
+        return judge_output(task, Wanted(self._requested(task), self._checksums(task)))
+
     def perform(self, task: Task, watch: Watcher | None = None) -> Record:
         began = time.perf_counter()
-        source = read_image(task.input)
+        source = read_input(task.input, self.axes)
         blank = blank_output(source, task, self.dtype)
         reference = self._reference_for(task)
-        truth = read_reference(reference, source) if reference else None
-        mask = read_mask(self.mask, source) if self.mask else None
-        checksums = Checksums(
-            input=file_checksum(task.input),
-            kernel=array_checksum(self.psf.taps),
-            mask=file_checksum(self.mask) if self.mask else None,
-        )
+        truth = read_reference(reference, source, self.axes) if reference else None
+        mask = read_mask(self.mask, source, self.axes) if self.mask else None
+        checksums = self._checksums(task)
         task.output.parent.mkdir(parents=True, exist_ok=True)
+        if not os.access(task.output.parent, os.W_OK):  # Found now rather than after the solve.
+            raise InputError(f"the folder {task.output.parent} is read-only")
 
         result = restore_array(
             source.pixels,
@@ -64,12 +84,12 @@ class Restoring:
         if self.reference and not reference:
             warnings.append(f"{self.reference} holds no reference for {task.name}")
 
-        # All three are complete before any is renamed, and the image is renamed last, so
-        # an output that exists has its record and its log.
-        with (
-            replacing(task.output) as image_file,
-            replacing(task.record) as record_file,
-            replacing(task.log) as log_file,
+        # The record is renamed first and vouches for the other two, so the next run can finish
+        # the renaming if this one dies.
+        with replacing_all(task.record, task.log, task.output) as (
+            record_file,
+            log_file,
+            image_file,
         ):
             warnings += write_image(image_file, output)
             write_log(log_file, result.history)
@@ -89,7 +109,10 @@ class Restoring:
                 mask=str(self.mask) if self.mask else None,
                 reference=str(reference) if reference else None,
                 preset=dump_preset(result.preset),
-                checksums=replace(checksums, output=file_checksum(image_file)),
+                requested=self._requested(task),
+                checksums=replace(
+                    checksums, output=file_checksum(image_file), log=file_checksum(log_file)
+                ),
             )
             if truth is not None:
                 written = read_image(image_file) if output.format == "jpeg" else output
@@ -98,6 +121,18 @@ class Restoring:
             record = replace(record, seconds=time.perf_counter() - began)
             record_file.write_text(record.to_json(indent=2) + "\n", encoding="utf-8")
         return record
+
+    def _requested(self, task: Task) -> Requested:
+        mask = str(self.mask.absolute()) if self.mask else None
+        preset = settings_checksum(dump_preset(self.preset))
+        return Requested(preset, self.dtype, task.format, self.axes, mask)
+
+    def _checksums(self, task: Task) -> Checksums:
+        return Checksums(
+            input=file_checksum(task.input),
+            kernel=array_checksum(self.psf.taps),
+            mask=file_checksum(self.mask) if self.mask else None,
+        )
 
     def _reference_for(self, task: Task) -> Path | None:
         return find_reference(self.reference, task.name) if self.reference else None

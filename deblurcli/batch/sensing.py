@@ -9,9 +9,10 @@ import numpy as np
 
 from deblurcli.batch.plan import Task
 from deblurcli.batch.records import Checksums, Record, array_checksum, file_checksum
+from deblurcli.batch.resume import foreign_companion, left_alone
 from deblurcli.batch.tables import write_log
 from deblurcli.errors import InputError, SettingsError
-from deblurcli.files.atomic import replacing
+from deblurcli.files.atomic import replacing_all
 from deblurcli.files.numbers import SUFFIXES, read_matrix, read_vector, write_vector
 from deblurcli.model.matrix import Matrix
 from deblurcli.pipeline.sensing import recover
@@ -51,6 +52,10 @@ class Sensing:
     matrix: Path
     reference: Path | None = None
 
+    def review(self, task: Task) -> Record | None:
+        exists = os.path.lexists(task.output)
+        return left_alone(task, task.output) if exists else foreign_companion(task)
+
     def perform(self, task: Task, watch: Watcher | None = None) -> Record:
         began = time.perf_counter()
         values, measurements, truth = self._read(task.input)
@@ -61,10 +66,10 @@ class Sensing:
 
         # The signal is renamed last, so an output that exists has its record and its log.
         task.output.parent.mkdir(parents=True, exist_ok=True)
-        with (
-            replacing(task.output) as signal_file,
-            replacing(task.record) as record_file,
-            replacing(task.log) as log_file,
+        with replacing_all(task.record, task.log, task.output) as (
+            record_file,
+            log_file,
+            signal_file,
         ):
             write_vector(signal_file, result.signal, suffix)
             write_log(log_file, solution.history)

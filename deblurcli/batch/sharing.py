@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from deblurcli.batch.companions import read_mask
+from deblurcli.batch.companions import read_input, read_mask
 from deblurcli.batch.plan import Plan
 from deblurcli.batch.restoring import Restoring
 from deblurcli.errors import DeblurError
 from deblurcli.estimate.levels import Levels
 from deblurcli.estimate.survey import Sample
-from deblurcli.files.images import read_image
 from deblurcli.pipeline.choose import choose_for_batch
 from deblurcli.pipeline.source import Source
 from deblurcli.settings.preset import Preset
@@ -22,8 +21,8 @@ def shared_preset(job: Restoring, plan: Plan) -> Preset:
     for share in np.array_split(np.arange(len(plan.tasks)), min(_FILES, len(plan.tasks))):
         for number in np.roll(share, -(len(share) // 2)):
             try:
-                picture = read_image(plan.tasks[number].input)
-                mask = read_mask(job.mask, picture) if job.mask else None
+                picture = read_input(plan.tasks[number].input, job.axes)
+                mask = read_mask(job.mask, picture, job.axes) if job.mask else None
                 source = Source(
                     picture.pixels,
                     picture.axes,

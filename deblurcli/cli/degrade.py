@@ -3,6 +3,7 @@
 import click
 
 from deblurcli.cli import options
+from deblurcli.runtime.threads import hold_blas
 
 
 @click.command()
@@ -34,6 +35,7 @@ def degrade(
       deblur degrade truths/ -k disk:radius=3 --noise impulse:density=0.2 --seed 7
       deblur degrade cells.tif -k psf.tif --noise poisson --dtype float32
     """
+    hold_blas()
     preset = settings.load()
     if preset.kernel is None:
         raise options.missing_kernel()
@@ -46,7 +48,7 @@ def degrade(
     from deblurcli.pipeline.kernel import build_psf
 
     check_degradable(preset)
-    job = Degrading(preset, build_psf(preset.kernel), seed, files.dtype)
+    job = Degrading(preset, build_psf(preset.kernel), seed, files.dtype, files.axes)
     plan = make_plan(files.inputs, files.output, recursive=files.recursive, format=files.format)
     protect(plan, kernel_files(preset.kernel))
-    work_through(job, plan, files, display)
+    work_through(job, job.cost, plan, files, display)

@@ -2,7 +2,6 @@
 
 import time
 from collections import Counter
-from collections.abc import Sequence
 from typing import Self
 
 from deblurcli.batch.choices import chosen
@@ -21,9 +20,8 @@ class PlainDisplay:
 
     def __init__(self, plan: Plan, flags: DisplayFlags) -> None:
         self.plan, self.flags = plan, flags
-        self.started = self.task_started = self._last_line = time.monotonic()
-        self.position = 0
-        self.name = ""
+        self.started = self._last_line = time.monotonic()
+        self.counts: Counter[str] = Counter()
 
     def __enter__(self) -> Self:
         return self
@@ -32,16 +30,18 @@ class PlainDisplay:
         pass
 
     def begin(self, task: Task) -> None:
-        self.task_started = self._last_line = time.monotonic()
-        self.position += 1
-        self.name = str(task.input)
+        self._last_line = time.monotonic()
 
-    def watch(self, row: Row, share: float) -> None:
+    def watch(self, task: Task, row: Row, share: float) -> None:
         if not self.flags.quiet and time.monotonic() - self._last_line >= _SILENCE:
             self._last_line = time.monotonic()
-            self.write(f"{self._counter()}{self.name}: {self.iteration_text(row, share)}")
+            self.write(f"{task.input}: {self.iteration_text(row, share)}")
 
-    def end(self, record: Record) -> None:
+    def end(self, task: Task, record: Record) -> None:
+        self.counts[record.status] += 1
+        self.report(record)
+
+    def report(self, record: Record) -> None:
         if record.status == "failed":
             self.write(f"{self._counter()}failed {record.input}: {record.error}", "red")
         elif not self.flags.quiet:
@@ -54,10 +54,9 @@ class PlainDisplay:
             for line in (record.traceback or "").splitlines():
                 self.write(line)
 
-    def conclude(self, records: Sequence[Record]) -> None:
+    def conclude(self) -> None:
         if self.plan.folder and not self.flags.quiet:
-            counts = Counter(record.status for record in records)
-            tally = ", ".join(f"{count} {status}" for status, count in counts.items())
+            tally = ", ".join(f"{count} {status}" for status, count in self.counts.items())
             elapsed = duration(time.monotonic() - self.started)
             self.write(f"{tally} in {elapsed}; output folder: {self.plan.folder}")
 
@@ -74,7 +73,7 @@ class PlainDisplay:
 
     def _counter(self) -> str:
         total = len(self.plan.tasks)
-        return f"[{self.position}/{total}] " if total > 1 else ""
+        return f"[{self.counts.total()}/{total}] " if total > 1 else ""
 
 
 def duration(seconds: float) -> str:
@@ -96,7 +95,7 @@ def _headline(record: Record) -> str:
         figures.append(f"{record.iterations} iterations{limit}")
     if record.seconds is not None:
         figures.append(duration(record.seconds))
-    if record.psnr is not None:
+    if record.psnr is not None and record.isnr is not None:
         figures.append(f"PSNR {record.psnr:.2f} dB ({record.isnr:+.2f})")
     line = f"{record.status} {record.input} -> {record.output}"
     return f"{line}: {', '.join(figures)}" if figures else line

@@ -20,6 +20,7 @@ from deblurcli.cli.options import DisplayFlags
 from deblurcli.cli.text import printable
 from deblurcli.solvers.progress import Row
 
+_BARS = 8
 _TABLE_ROWS = 30
 """A longer batch is better read in summary.csv."""
 
@@ -29,7 +30,8 @@ class LiveDisplay(PlainDisplay):
 
     def __init__(self, plan: Plan, flags: DisplayFlags) -> None:
         super().__init__(plan, flags)
-        self._latest: tuple[Row, float] | None = None
+        self._running: dict[Task, tuple[float, tuple[Row, float] | None]] = {}
+        self._restored: list[Record] = []
         self._console = Console(stderr=True, markup=False, emoji=False, highlight=False)
         self._live = Live(
             console=self._console,
@@ -47,53 +49,57 @@ class LiveDisplay(PlainDisplay):
         self._live.stop()
 
     def begin(self, task: Task) -> None:
-        self._latest = None
-        super().begin(task)
-        self.name = task.input.name
+        self._running[task] = time.monotonic(), None
 
-    def watch(self, row: Row, share: float) -> None:
-        self._latest = row, share
+    def watch(self, task: Task, row: Row, share: float) -> None:
+        self._running[task] = self._running[task][0], (row, share)
 
-    def end(self, record: Record) -> None:
-        if record.status != "restored" or self.flags.verbose:
-            super().end(record)
+    def end(self, task: Task, record: Record) -> None:
+        self._running.pop(task, None)
+        if record.status == "restored" and len(self._restored) < _TABLE_ROWS:
+            self._restored.append(record)
+        super().end(task, record)
+
+    def report(self, record: Record) -> None:
+        done_before = record.status == "skipped" and record.checksums.output is not None
+        if not (record.status == "restored" or done_before) or self.flags.verbose:
+            super().report(record)
             return
         for warning in record.warnings:
             self.write(f"warning: {record.input}: {warning}", "yellow")
 
-    def conclude(self, records: Sequence[Record]) -> None:
-        restored = [record for record in records if record.status == "restored"]
-        if restored:
-            self._console.print(self._table(restored[:_TABLE_ROWS]))
-        if len(restored) > _TABLE_ROWS:
-            self.write(f"and {len(restored) - _TABLE_ROWS} more in {self.plan.summary}")
-        super().conclude(records)
+    def conclude(self) -> None:
+        if self._restored:
+            self._console.print(self._table(self._restored))
+        if more := self.counts["restored"] - len(self._restored):
+            self.write(f"and {more} more in {self.plan.summary}")
+        if not self.plan.folder and self.counts["skipped"]:
+            self.write(f"skipped {self.plan.tasks[0].input}")
+        super().conclude()
 
     def write(self, line: str, colour: str = "") -> None:
         self._console.print(_text(line, colour), soft_wrap=True)
 
     def _bars(self) -> Table:
-        latest, total = self._latest, len(self.plan.tasks)
-        share = latest[1] if latest else 0.0
+        running, counts, total = self._running.copy(), self.counts.copy(), len(self.plan.tasks)
+        shares = sum(latest[1] for _, latest in running.values() if latest)
         grid = Table.grid(padding=(0, 1))
         grid.add_column(no_wrap=True, max_width=max(12, self._console.width - 68))
         grid.add_column(width=10)
         grid.add_column(no_wrap=True)
         if total > 1:
-            finished = max(self.position - 1, 0)
-            done = (finished + share) / total
+            finished, skipped = counts.total(), counts["skipped"]
             text = f"{finished} of {total} done"
-            if finished:
-                text += f", {time_left(time.monotonic() - self.started, done)}"
-            grid.add_row(_text("batch", "bold"), ProgressBar(1, done), _text(text))
-        if latest:
-            bar, text = ProgressBar(1, share), self.iteration_text(*latest)
-        else:
-            bar, text = (
-                ProgressBar(None),
-                f"preparing, {duration(time.monotonic() - self.task_started)}",
-            )
-        grid.add_row(_text(self.name), bar, _text(text))
+            if finished > skipped:  # Skipping takes no time, so it says nothing of the pace.
+                pace = (finished - skipped + shares) / (total - skipped)
+                text += f", {time_left(time.monotonic() - self.started, pace)}"
+            grid.add_row(_text("batch", "bold"), ProgressBar(total, finished + shares), _text(text))
+        for task, (began, latest) in list(running.items())[:_BARS]:
+            if latest:
+                bar, text = ProgressBar(1, latest[1]), self.iteration_text(*latest)
+            else:
+                bar, text = ProgressBar(None), f"preparing, {duration(time.monotonic() - began)}"
+            grid.add_row(_text(task.input.name), bar, _text(text))
         return grid
 
     def _table(self, records: Sequence[Record]) -> Table:

@@ -53,6 +53,8 @@ class FileFlags:
     dtype: str | None
     overwrite: bool
     dry_run: bool
+    jobs: int | None
+    axes: str | None
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,15 @@ def is_verbose(context: click.Context) -> bool:
 def _note_verbose(context: click.Context, _: click.Parameter, value: bool) -> bool:
     context.meta[_VERBOSE] = value
     return value
+
+
+def _check_axes(_: click.Context, __: click.Parameter, value: str | None) -> str | None:
+    if value is None:
+        return None
+    letters = value.strip().upper()
+    if not letters.isalpha() or letters.count("Y") != 1 or letters.count("X") != 1:
+        raise click.BadParameter("give a letter an axis, with one Y and one X, as in ZYX")
+    return letters
 
 
 def _gathered(name: str, kind: type, *parameters: Decorator) -> Decorator:
@@ -197,7 +208,7 @@ def file_flags(default_output: str) -> Decorator:
         click.option(
             "--format",
             metavar="NAME",
-            help="png, tiff, jpeg or npy. By default the suffix of -o, else the input's.",
+            help="png, tiff, jpeg, npy or fits. By default the suffix of -o, else the input's.",
         ),
         click.option(
             "--dtype",
@@ -205,6 +216,19 @@ def file_flags(default_output: str) -> Decorator:
             metavar="TYPE",
             help="uint8, uint16, float32 and so on; by default the input's. Values are not "
             "rescaled.",
+        ),
+        click.option(
+            "--axes",
+            metavar="LETTERS",
+            callback=_check_axes,
+            help="What the input's axes are, such as ZYX, TCYX or YXS; by default what it says.",
+        ),
+        click.option(
+            "-j",
+            "--jobs",
+            type=click.IntRange(min=1),
+            metavar="N",
+            help="Work on N files at once. By default, as many as the cores and memory allow.",
         ),
         click.option("--overwrite", is_flag=True, help="Replace outputs that exist."),
         click.option("--dry-run", is_flag=True, help="Show what would be written, and stop."),

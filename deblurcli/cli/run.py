@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from deblurcli.cli import options
+from deblurcli.runtime.threads import hold_blas
 
 
 @click.command()
@@ -56,22 +57,38 @@ def run(
       deblur run 'night/*.tif' -k disk:radius=3 --regulariser tv:weight=0.5
       deblur run shaken.jpg -p sharp.png.json -o again.png
     """
+    hold_blas()
     preset = settings.load()
     if preset.kernel is None:
         raise options.missing_kernel()
 
+    from deblurcli.batch.companions import kernel_files
     from deblurcli.batch.plan import make_plan, protect
+    from deblurcli.batch.repeating import earlier_run
     from deblurcli.batch.restoring import Restoring
     from deblurcli.cli.working import work_through
     from deblurcli.pipeline.checks import check_preset
     from deblurcli.pipeline.kernel import build_psf
 
     check_preset(preset)
-    job = Restoring(preset, build_psf(preset.kernel), mask, reference, files.dtype, log_every)
-    plan = make_plan(files.inputs, files.output, recursive=files.recursive, format=files.format)
+    psf = build_psf(preset.kernel)
+    dtype, axes, usual_format = files.dtype, files.axes, None
+    if earlier := earlier_run(settings.preset):
+        if settings.kernel is None:
+            earlier.check_kernel(psf, kernel_files(preset.kernel))
+        mask, usual_format = mask or earlier.mask(), earlier.format
+        dtype, axes = dtype or earlier.flags.dtype, axes or earlier.flags.axes
+    job = Restoring(preset, psf, mask, reference, dtype, log_every, axes)
+    plan = make_plan(
+        files.inputs,
+        files.output,
+        recursive=files.recursive,
+        format=files.format,
+        usual_format=usual_format,
+    )
     protect(plan, job.also_reads(plan))
     if estimate_once:
         from deblurcli.batch.sharing import shared_preset
 
         job = replace(job, preset=shared_preset(job, plan))
-    work_through(job, plan, files, display, summary=plan.summary)
+    work_through(job, job.cost, plan, files, display, summary=plan.summary)

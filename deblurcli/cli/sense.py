@@ -1,6 +1,7 @@
 """`deblur sense`."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -92,6 +93,7 @@ def sense(
 
     from deblurcli.batch.job import attempt
     from deblurcli.batch.plan import Plan, protect
+    from deblurcli.batch.resume import clear_leftovers
     from deblurcli.batch.sensing import Sensing, SensingRecord, sensing_task
     from deblurcli.cli.display import PlainDisplay
     from deblurcli.pipeline.sensing import settle
@@ -100,10 +102,11 @@ def sense(
     task = sensing_task(measurements, output)
     plan = Plan((task,), None)
     protect(plan, filter(None, (matrix, reference)))
+    clear_leftovers(plan.tasks)
     screen = PlainDisplay(plan, display)
     screen.begin(task)
-    record = attempt(job, task, overwrite=overwrite, watch=screen.watch)
-    screen.end(replace(record, psnr=None))  # A signal is judged by its errors, below.
+    record = attempt(job, task, overwrite=overwrite, watch=partial(screen.watch, task))
+    screen.end(task, replace(record, psnr=None))  # A signal is judged by its errors, below.
     if isinstance(record, SensingRecord) and not display.quiet:
         figures = {
             "residual": record.residual,

@@ -1,44 +1,81 @@
 """Working through a plan in front of the user: progress, JSON lines, summary and exit status."""
 
 import os
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import click
 
-from deblurcli.batch.job import Job, attempt, preview
+from deblurcli.batch.executors import DryRun, Executor
+from deblurcli.batch.job import Cost, Job
 from deblurcli.batch.plan import Plan
-from deblurcli.batch.records import Record
-from deblurcli.batch.tables import is_summary, write_summary
+from deblurcli.batch.resume import clear_leftovers
+from deblurcli.batch.sizing import choose_executor
+from deblurcli.batch.tables import Summary, is_summary
 from deblurcli.cli.display import PlainDisplay
 from deblurcli.cli.options import DisplayFlags, FileFlags
 from deblurcli.cli.text import say
 
 
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, which unwinds as Ctrl-C does."""
+
+
 def work_through(
-    job: Job, plan: Plan, files: FileFlags, flags: DisplayFlags, summary: Path | None = None
+    job: Job,
+    cost: Cost,
+    plan: Plan,
+    files: FileFlags,
+    flags: DisplayFlags,
+    summary: Path | None = None,
 ) -> None:
     """Do every task, and exit with status 1 if any failed."""
     display = _choose_display(plan, flags, files.dry_run)
-    records: list[Record] = []
-    try:
-        with display:
-            for task in plan.tasks:
-                display.begin(task)
-                if files.dry_run:
-                    record = preview(task, overwrite=files.overwrite)
-                else:
-                    record = attempt(job, task, overwrite=files.overwrite, watch=display.watch)
-                records.append(record)
-                display.end(record)
-                if flags.json:
-                    click.echo(record.to_json())
-        display.conclude(records)
-    finally:  # An interrupted batch still accounts for what it finished.
-        if summary and not files.dry_run:
-            _summarise(summary, records, files.overwrite)
-    if any(record.status == "failed" for record in records):
+    if files.dry_run:
+        executor: Executor = DryRun()
+    else:
+        clear_leftovers(plan.tasks, plan.folder)
+        executor = choose_executor(plan.tasks, cost, files.jobs, files.overwrite)
+    accounted = True
+    with _ending_on_sigterm(), closing(Summary(plan.tasks)) as rows:
+        try:
+            finished = executor.run(job, plan.tasks, files.overwrite, display)
+            with display, closing(finished):
+                for task, record in finished:
+                    if summary:
+                        rows.add(task, record)
+                    if flags.json:
+                        click.echo(record.to_json())  # It flushes.
+                    display.end(task, record)
+            display.conclude()
+        finally:  # An interrupted batch still accounts for what it finished.
+            if not files.dry_run:
+                clear_leftovers(plan.tasks, plan.folder)
+                accounted = not summary or _summarise(summary, rows, files.overwrite)
+    if display.counts["failed"] or not accounted:
         raise click.exceptions.Exit(1)
+
+
+@contextmanager
+def _ending_on_sigterm() -> Iterator[None]:
+    def terminate(*_: object) -> None:
+        raise _Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    except _Terminated:
+        say("Terminated.")
+        raise click.exceptions.Exit(128 + signal.SIGTERM) from None
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _choose_display(plan: Plan, flags: DisplayFlags, dry_run: bool) -> PlainDisplay:
@@ -51,10 +88,14 @@ def _choose_display(plan: Plan, flags: DisplayFlags, dry_run: bool) -> PlainDisp
     return LiveDisplay(plan, flags)
 
 
-def _summarise(path: Path, records: list[Record], overwrite: bool) -> None:
-    if all(record.status == "skipped" for record in records):
-        return
-    if path.exists() and not overwrite and not is_summary(path):
-        say(f"Warning: {path} is not a summary of ours and was left; --overwrite replaces it")
-    else:
-        write_summary(path, records)
+def _summarise(path: Path, rows: Summary, overwrite: bool) -> bool:
+    """False if it could not be written."""
+    try:
+        if os.path.lexists(path) and not overwrite and not is_summary(path):
+            say(f"Warning: {path} is not a summary of ours and was left; --overwrite replaces it")
+        elif rows.adds_to(path):
+            rows.write(path)
+    except OSError as error:
+        say(f"Error: {path}: {error.strerror or error}")
+        return False
+    return True

@@ -1,22 +1,47 @@
 """The threads that FFTs and compiled loops share. Results never depend on their number."""
 
+import math
 import os
+import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
+from deblurcli.runtime import cgroups
+
 _PIXELS_PER_THREAD = 60_000
 """With less work than this, waking a thread costs more than it saves."""
 
+_BLAS_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+_cpu_quota = cache(cgroups.cpu_quota)
 _limit: int | None = None
 
 
 def usable_cores() -> int:
-    """The cores that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """The cores that this process may run on, within its control group's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    quota = _cpu_quota()
+    return min(cores or 1, math.ceil(quota)) if quota else cores or 1
+
+
+def hold_blas() -> None:
+    """Keep BLAS to one thread, here and in child processes: its sums depend on their number.
+
+    Called before NumPy loads, it also saves starting BLAS's pool.
+    """
+    os.environ.update(dict.fromkeys(_BLAS_VARIABLES, "1"))
+    if "numpy" in sys.modules:
+        from threadpoolctl import threadpool_limits
+
+        threadpool_limits(1)
 
 
 def limit_threads(count: int | None) -> None:

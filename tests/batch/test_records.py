@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from deblurcli.batch.job import attempt
-from deblurcli.batch.plan import make_plan
+from deblurcli.batch.plan import Task, make_plan
 from deblurcli.batch.records import Record
 from deblurcli.batch.restoring import Restoring
-from deblurcli.batch.tables import is_summary, write_summary
+from deblurcli.batch.tables import Summary, is_summary
 from deblurcli.pipeline.kernel import build_psf
 from deblurcli.settings.load import load_preset
 
@@ -25,7 +25,11 @@ def test_json_is_strict():
 
 def test_names_cannot_become_formulas_but_numbers_stay_numbers(tmp_path):
     path = tmp_path / "summary.csv"
-    write_summary(path, [Record("=1+1.png", "@a,\n\udcff.png", "restored", isnr=-1.5)])
+    task = Task(path, path, path)
+    summary = Summary([task])
+    summary.add(task, Record("=1+1.png", "@a,\n\udcff.png", "restored", isnr=-1.5))
+    summary.write(path)
+    summary.close()
     with path.open(newline="", encoding="utf-8") as file:
         (row,) = csv.DictReader(file)
     assert (row["input"], row["output"], row["isnr"]) == ("'=1+1.png", "'@a,\n\\udcff.png", "-1.5")

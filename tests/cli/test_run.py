@@ -138,7 +138,7 @@ def test_an_interrupt_keeps_what_was_finished(deblur, scene, monkeypatch):
 )
 def test_bad_usage_is_refused_before_an_image_is_read(deblur, scene, monkeypatch, flags, message):
     scene("a.png"), scene("k.png"), scene("truths/a.png")
-    monkeypatch.setattr(restoring, "read_image", pytest.fail)
+    monkeypatch.setattr(restoring, "read_input", pytest.fail)
     assert message in deblur(f"run a.png {flags}", status=2).stderr
     assert names_in(".") == ["a.png", "k.png", "truths"]
 

@@ -1,0 +1,15 @@
+"""The files in golden/ are the promise of format version 1. Never regenerate them."""
+
+from pathlib import Path
+
+from deblurcli.batch.records import read_record
+from deblurcli.settings.load import load_preset
+
+GOLDEN = Path(__file__).parent / "golden"
+
+
+def test_a_record_and_a_preset_of_version_1_still_load():
+    preset = load_preset(GOLDEN / "preset-v1.yaml")
+    assert preset == load_preset(GOLDEN / "record-v1.json")
+    assert (preset.kernel.sigma, preset.noise.sigma) == (1.5, 2)
+    assert read_record(GOLDEN / "record-v1.json").shape == (32, 32)
