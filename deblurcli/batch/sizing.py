@@ -12,6 +12,7 @@ from deblurcli.batch.executors import Executor, Serial
 from deblurcli.batch.job import Cost
 from deblurcli.batch.plan import Task
 from deblurcli.batch.processes import Processes
+from deblurcli.files.codec_log import captured
 from deblurcli.files.images import format_of_content
 from deblurcli.runtime.memory import usable_memory
 from deblurcli.runtime.threads import usable_cores
@@ -53,7 +54,7 @@ def _affordable(paths: Sequence[Path], cost: Cost, most: int) -> int:
 def _samples(path: Path) -> tuple[int, int]:
     """In the largest plane, and in the whole file."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore"), captured("PIL"):
             return _peek(path)
     except Exception:  # Guess a sample a byte. A bad file is reported when its turn comes.
         return _bytes(path), _bytes(path)

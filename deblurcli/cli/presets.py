@@ -4,7 +4,6 @@ import json
 
 import click
 
-from deblurcli.settings.json_schema import preset_schema
 from deblurcli.settings.shipped import (
     PAPERS,
     paper_names,
@@ -33,6 +32,8 @@ def presets(name: str | None, schema: bool) -> None:
     if schema:
         if name is not None:
             raise click.UsageError("--schema describes every preset, so it takes no NAME")
+        from deblurcli.settings.json_schema import preset_schema
+
         click.echo(json.dumps(preset_schema(), indent=2))
         return
     papers = name in (PAPERS, f"{PAPERS}/")

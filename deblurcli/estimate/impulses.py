@@ -68,7 +68,9 @@ def _strays(
     centre: np.ndarray, around: np.ndarray, low: float, span: float
 ) -> tuple[Impulses, float]:
     """Random-valued impulses, and the share of them that is dark. `around` is sorted."""
-    miss, calm = centre - (around[3] + around[4]) / 2, around[5] - around[2] < 0.07 * span
+    miss, spread = centre - (around[3] + around[4]) / 2, around[5] - around[2]
+    # Impulses strike the flattest places too, which sharp texture leaves alone.
+    calm = spread <= min(0.07 * span, np.percentile(spread, 35))
     lonely = np.partition(np.abs(around - centre), 1, axis=0)[1] > 0.07 * span
     odd = calm & lonely & (np.abs(miss) > max(0.15 * span, 9 * np.median(np.abs(miss))))
     # Specks of print are all black or all white.

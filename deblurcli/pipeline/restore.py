@@ -39,7 +39,7 @@ def restore_array(
     if pixels.dtype.kind == "f" and not unchanged and (lost := source.non_finite()):
         warnings.append(f"{lost} NaN or infinite pixels were treated as missing and filled in")
 
-    image = np.empty(pixels.shape, np.float64 if unchanged else np.float32)
+    image = np.zeros(pixels.shape, np.float64 if unchanged else np.float32)
     whole = Solution(image, (), "tolerance", 0.0, 0.0)
     resolved, done, planes = [], 0, len(layout.indices())
     for channel, (asked, kernel) in enumerate(channels.split(preset, psf, layout)):

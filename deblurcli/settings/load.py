@@ -12,7 +12,7 @@ from deblurcli.settings import schema
 from deblurcli.settings.convert import convert, entries, validate, values_of
 from deblurcli.settings.document import read_document
 from deblurcli.settings.place import Place
-from deblurcli.settings.preset import Preset, Tolerances
+from deblurcli.settings.preset import ChannelSettings, Preset, Tolerances
 from deblurcli.settings.shipped import paper_names, preset_names, preset_path
 from deblurcli.settings.shorthands import expand_bounds
 from deblurcli.settings.words import fold, match, quoted, suggestion
@@ -36,14 +36,26 @@ def load_preset(
     else:
         sections = _read(_locate("default" if source is None else source, place), ())
     given = {key: value for key, value in overrides.items() if value is not None}
-    limits = {}
+    limits, replaced = {}, set()
     for key, value, inner in entries(given, [*schema.fields(Preset), *_TOLERANCES], place):
         if key in _TOLERANCES:
             limits[key] = convert(value, schema.accepted(Tolerances, key), inner)
         else:
             sections[key] = _section(key, value, inner)
+            replaced.add(key)
     sections["tolerances"] = sections.get("tolerances", Tolerances()).replace(**limits)
+    sections["per_channel"] = tuple(
+        _overridden(own, replaced, limits) for own in sections.get("per_channel", ())
+    )
     return validate(Preset, sections, place)
+
+
+def _overridden(
+    own: ChannelSettings, replaced: set[str], limits: dict[str, Any]
+) -> ChannelSettings:
+    """A flag holds for every channel."""
+    own = own.replace(**dict.fromkeys(replaced & schema.fields(ChannelSettings).keys()))
+    return own.replace(tolerances=own.tolerances and own.tolerances.replace(**limits))
 
 
 def dump_preset(preset: Preset) -> dict[str, Any]:

@@ -83,6 +83,11 @@ def test_black_and_white_backgrounds_are_not_impulses(width, rng):
         assert detected(image.round().clip(0, 255), kernel).type != "impulse"
 
 
+@pytest.mark.parametrize("name", ["grass", "gravel", "astronaut", "hubble_deep_field"])
+def test_sharp_texture_is_not_impulses(name):
+    assert detected(np.atleast_3d(getattr(data, name)())[..., 0]).type != "impulse"
+
+
 def test_single_photons_are_not_impulses(rng):
     assert detected(rng.poisson(SOFT / 2000)).type != "impulse"
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from deblurcli.errors import InputError
 from deblurcli.files.codec_log import captured
-from deblurcli.files.limits import check_size
+from deblurcli.files.limits import check_memory, check_size
 from deblurcli.files.picture import Picture
 from deblurcli.files.samples import upright
 from deblurcli.files.tiff import colour, tags
@@ -32,6 +32,7 @@ def read(path: Path) -> Picture:
                 "save each in a file of its own"
             )
         page = series[0].keyframe
+        check_memory(series[0].shape, 2 * len(series) * series[0].dtype.itemsize)
         model = colour.model_of(page, file.is_imagej)
         pixels, axes = series[0].asarray(), series[0].axes
         if len(series) > 1:
