@@ -169,5 +169,8 @@ def _fit(
             [weight * misfit, *(firm * (v - rows @ model) for rows, v, firm in priors)]
         )
         normal = jacobian.T @ jacobian + 0.3 * unknowns
-        model = model + np.linalg.solve(normal, jacobian.T @ wanted).clip(-1.5, 1.5)
+        move = np.linalg.solve(normal, jacobian.T @ wanted).clip(-1.5, 1.5)
+        model = model + move
+        if iteration > 6 and np.abs(move).max() < 0.02:
+            break
     return model

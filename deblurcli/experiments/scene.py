@@ -46,7 +46,7 @@ def load_scene(request: Request, theirs: str = CAMERAMAN) -> Scene:
         raise InputError(f"{path}: is a stack; the experiments need a single plane")
     if min(layout.extent) < _LEAST_SIDE:
         raise InputError(f"{path}: is too small; each side needs {_LEAST_SIDE} pixels")
-    plane = layout.plane(picture.pixels, next(layout.indices()))
+    plane = layout.plane(picture.pixels, layout.indices()[0])
     if not np.isfinite(plane).all() or plane.min() < 0:
         raise InputError(f"{path}: holds negative, NaN or infinite pixels")
     grey = plane.mean(0, np.float64)

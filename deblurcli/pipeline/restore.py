@@ -30,6 +30,10 @@ def restore_array(
     reference: np.ndarray | None = None,
     watch: Watcher | None = None,
     log_every: int | None = None,
+    spacing: dict[str, float] | None = None,
+    out: np.ndarray | None = None,
+    memory: int | None = None,
+    mapper: Callable | None = None,
 ) -> Result:
     source = Source(pixels, axes, mask, alpha, linear_light=preset.linear_light)
     if reference is not None and reference.shape != pixels.shape:

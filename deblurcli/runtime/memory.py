@@ -1,7 +1,9 @@
 """How much memory this process can really take."""
 
+import mmap
 import sys
 
+import numpy as np
 import psutil
 
 from deblurcli.runtime import cgroups
@@ -20,3 +22,12 @@ def _address_space_left() -> int | None:
 
     limit, _ = resource.getrlimit(resource.RLIMIT_AS)
     return None if limit == resource.RLIM_INFINITY else limit - psutil.Process().memory_info().vms
+
+
+def release(array: np.ndarray) -> None:
+    """Let go of the pages of a view on a shared, mapped file. They are read again if needed."""
+    owner: object = array
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+        owner.madvise(mmap.MADV_DONTNEED)

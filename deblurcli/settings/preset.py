@@ -1,6 +1,8 @@
 """A whole preset, after `extends` and the flags have been applied."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from deblurcli.settings.algorithms import AlgorithmSettings, Engine
 from deblurcli.settings.kernels import KernelSettings
@@ -52,4 +54,8 @@ class Preset(Section):
     algorithm: AlgorithmSettings = Engine()
     tolerances: Tolerances = Tolerances()
     precision: Precision = "auto"
+    spacing: Auto | tuple[Positive, Positive, Positive] = "auto"
+    """Micrometres a voxel along z, y and x. `auto` is the file's, or else equal steps."""
+    tile: Literal["auto", "none"] | Annotated[int, Field(ge=16)] = "auto"
+    """The edge of the tiles. `auto` cuts an image only if it would not fit the memory."""
     per_channel: tuple[ChannelSettings, ...] = ()
