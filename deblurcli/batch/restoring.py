@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -39,6 +40,10 @@ class Restoring:
     dtype: str | None = None
     log_every: int | None = None
     axes: str | None = None
+    memory: int | None = None
+    """This process's budget, in bytes."""
+    mapper: Callable | None = None
+    """Sends tiles elsewhere to be solved."""
 
     @property
     def cost(self) -> Cost:
@@ -78,6 +83,8 @@ class Restoring:
             reference=truth,
             watch=watch,
             log_every=self.log_every,
+            memory=self.memory,
+            mapper=self.mapper,
         )
         output = filled(blank, result.image)
         warnings = [*self.psf.warnings, *result.warnings, *output_warnings(source, output, task)]

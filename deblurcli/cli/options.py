@@ -1,6 +1,7 @@
 """The flags that commands share, gathered into one frozen value for each topic."""
 
 import functools
+import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
 from typing import TYPE_CHECKING, Any
@@ -35,6 +36,8 @@ class PresetFlags:
     precision: str | None = None
     tol: str | None = None
     max_iter: str | None = None
+    spacing: str | None = None
+    tile: str | None = None
 
     def load(self) -> "Preset":
         """The preset with the flags applied."""
@@ -55,6 +58,9 @@ class FileFlags:
     dry_run: bool
     jobs: int | None
     axes: str | None
+    memory: int | None = None
+    """Bytes of resident memory for the whole run."""
+    scheduler: str | None = None
 
 
 @dataclass(frozen=True)
@@ -92,6 +98,17 @@ def _check_axes(_: click.Context, __: click.Parameter, value: str | None) -> str
     if not letters.isalpha() or letters.count("Y") != 1 or letters.count("X") != 1:
         raise click.BadParameter("give a letter an axis, with one Y and one X, as in ZYX")
     return letters
+
+
+def _parse_size(_: click.Context, __: click.Parameter, value: str | None) -> int | None:
+    if value is None:
+        return None
+    if match := re.fullmatch(r"(\d{1,18}(?:\.\d+)?) *(?:([kmgt])(i?))?b?", value.strip().lower()):
+        number, prefix, binary = match.groups()
+        size = int(float(number) * (1024 if binary else 1000) ** " kmgt".index(prefix or " "))
+        if size > 0:
+            return size
+    raise click.BadParameter("give a size above zero, such as 1GB, 512M or 1.5GiB, or bytes")
 
 
 def _gathered(name: str, kind: type, *parameters: Decorator) -> Decorator:
@@ -169,6 +186,16 @@ _SOLUTION: tuple[Decorator, ...] = (
         "--tol", metavar="X", help="Stop at this relative change of the image; 0 never stops early."
     ),
     click.option("--max-iter", metavar="N", help="Stop after this many iterations."),
+    click.option(
+        "--spacing",
+        metavar="Z,Y,X",
+        help="The size of a voxel in micrometres; by default what the file says.",
+    ),
+    click.option(
+        "--tile",
+        metavar="N",
+        help="Work in tiles N pixels wide. auto tiles what would not fit the memory; none never.",
+    ),
 )
 
 degradation_flags = _gathered("settings", PresetFlags, *_DEGRADATION)
@@ -189,7 +216,22 @@ display_flags = _gathered(
 )
 
 
-def file_flags(default_output: str) -> Decorator:
+RESOURCES: tuple[Decorator, ...] = (
+    click.option(
+        "--memory",
+        metavar="SIZE",
+        callback=_parse_size,
+        help="The most memory for the whole run, such as 1GB; by default a share of what is free.",
+    ),
+    click.option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Send the work to this Dask scheduler; local starts a cluster on this machine.",
+    ),
+)
+
+
+def file_flags(default_output: str, *more: Decorator) -> Decorator:
     return _gathered(
         "files",
         FileFlags,
@@ -230,6 +272,7 @@ def file_flags(default_output: str) -> Decorator:
             metavar="N",
             help="Work on N files at once. By default, as many as the cores and memory allow.",
         ),
+        *more,
         click.option("--overwrite", is_flag=True, help="Replace outputs that exist."),
         click.option("--dry-run", is_flag=True, help="Show what would be written, and stop."),
     )

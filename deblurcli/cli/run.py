@@ -26,7 +26,7 @@ from deblurcli.runtime.threads import hold_blas
     is_flag=True,
     help="Choose the noise and the weights once, from a sample, and use them for every file.",
 )
-@options.file_flags("restored/")
+@options.file_flags("restored/", *options.RESOURCES)
 @click.option(
     "--log-every",
     type=click.IntRange(min=1),
@@ -78,7 +78,7 @@ def run(
             earlier.check_kernel(psf, kernel_files(preset.kernel))
         mask, usual_format = mask or earlier.mask(), earlier.format
         dtype, axes = dtype or earlier.flags.dtype, axes or earlier.flags.axes
-    job = Restoring(preset, psf, mask, reference, dtype, log_every, axes)
+    job = Restoring(preset, psf, mask, reference, dtype, log_every, axes, files.memory)
     plan = make_plan(
         files.inputs,
         files.output,
