@@ -1,5 +1,6 @@
 """The files that are read beside an input: its kernel, mask and reference."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from deblurcli.errors import InputError
 from deblurcli.files.axes import with_axes
 from deblurcli.files.images import SUFFIXES, read_image
 from deblurcli.files.picture import Picture
+from deblurcli.files.pieces import converted
 from deblurcli.settings.kernels import ChannelKernels, FileKernel, KernelSettings
 
 
@@ -48,13 +50,18 @@ def read_mask(path: Path, source: Picture, axes: str | None = None) -> np.ndarra
         and sorted(mask.pixels.shape) == sorted(source.pixels.shape)
     ):
         mask = _read("mask", path, axes)  # It is laid out as the input's file is.
-    observed = mask.pixels != 0
-    if "S" in mask.axes:  # A mask is often saved in colour; only black means unobserved.
-        observed = np.asarray(observed.any(mask.axes.index("S")))
+    observed = converted(mask, lambda part, _: _observed(part)).pixels
     plane = tuple(source.pixels.shape[source.axes.index(axis)] for axis in "YX")
     if observed.shape not in (plane, source.pixels.shape):
         raise _misfit("mask", path, observed, source)
     return observed
+
+
+def _observed(mask: Picture) -> Picture:
+    observed = mask.pixels != 0
+    if "S" in mask.axes:  # A mask is often saved in colour; only black means unobserved.
+        observed = np.asarray(observed.any(mask.axes.index("S")))
+    return replace(mask, pixels=observed, axes=mask.axes.replace("S", ""), alpha=None)
 
 
 def _read(role: str, path: Path, axes: str | None = None) -> Picture:

@@ -9,12 +9,14 @@ import numpy as np
 
 from deblurcli.batch.companions import read_input
 from deblurcli.batch.job import Cost
+from deblurcli.batch.kernels import fitted
 from deblurcli.batch.outputs import blank_output, filled, output_warnings
 from deblurcli.batch.plan import Task
 from deblurcli.batch.records import Checksums, Record, array_checksum, file_checksum
 from deblurcli.batch.resume import left_alone
 from deblurcli.files.atomic import replacing
 from deblurcli.files.images import write_image
+from deblurcli.files.picture import Picture
 from deblurcli.model.psf import Psf
 from deblurcli.pipeline.degrade import degrade_array
 from deblurcli.settings.load import dump_preset
@@ -25,7 +27,8 @@ from deblurcli.solvers.progress import Watcher
 @dataclass(frozen=True)
 class Degrading:
     preset: Preset
-    psf: Psf
+    psf: Psf | None
+    """None if it depends on the file."""
     seed: int = 0
     dtype: str | None = None
     axes: str | None = None
@@ -34,6 +37,10 @@ class Degrading:
     def cost(self) -> Cost:
         return Cost(70, 1e-7)
 
+    def kernel_for(self, source: Picture) -> tuple[Preset, Psf]:
+        """The preset and the kernel of one file."""
+        return fitted(self.preset, self.psf, source)
+
     def review(self, task: Task) -> Record | None:
         return left_alone(task, task.output) if os.path.lexists(task.output) else None
 
@@ -41,28 +48,29 @@ class Degrading:
         began = time.perf_counter()
         source = read_input(task.input, self.axes)
         blank = blank_output(source, task, self.dtype)
-        image = degrade_array(source.pixels, source.axes, self.psf, self.preset, self._rng(task))
+        preset, psf = self.kernel_for(source)
+        image = degrade_array(source.pixels, source.axes, psf, preset, self._rng(task))
         output = filled(blank, image)
         task.output.parent.mkdir(parents=True, exist_ok=True)
         with replacing(task.output) as image_file:
             lost = write_image(image_file, output)
             checksums = Checksums(
                 input=file_checksum(task.input),
-                kernel=array_checksum(self.psf.taps),
+                kernel=array_checksum(psf.taps),
                 output=file_checksum(image_file),
             )
         return Record(
             str(task.input),
             str(task.output),
             "degraded",
-            warnings=(*self.psf.warnings, *output_warnings(source, output, task), *lost),
+            warnings=(*psf.warnings, *output_warnings(source, output, task), *lost),
             seconds=time.perf_counter() - began,
             shape=output.pixels.shape,
             axes=output.axes,
             dtype=output.pixels.dtype.name,
             format=output.format,
             seed=self.seed,
-            preset=dump_preset(self.preset),
+            preset=dump_preset(preset),
             checksums=checksums,
         )
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from deblurcli.batch.plan import Task
-from deblurcli.files.images import check_writable, format_of_name, output_format
+from deblurcli.files.images import check_encodable, check_writable, format_of_name, output_format
 from deblurcli.files.picture import Picture
+from deblurcli.files.pieces import finite_range
 from deblurcli.files.pixels import cast
 
 
@@ -19,6 +20,7 @@ def blank_output(source: Picture, task: Task, dtype: str | None) -> Picture:
         format=task.format or output_format(source.format),
     )
     check_writable(blank)
+    check_encodable(blank)
     return blank
 
 
@@ -34,12 +36,11 @@ def output_warnings(source: Picture, output: Picture, task: Task) -> list[str]:
     dtype = output.pixels.dtype
     if dtype != source.pixels.dtype and dtype.kind in "iu":
         limits = np.iinfo(dtype)
-        values = source.pixels[np.isfinite(source.pixels)]
-        low, high = values.min(initial=0), values.max(initial=0)
+        low, high = finite_range(source.pixels)
         squeezed = source.pixels.dtype.kind == "f" and 0 < high < 2
-        if squeezed or float(low) < limits.min or float(high) > limits.max:
+        if squeezed or low < limits.min or high > limits.max:
             warnings.append(
-                f"the input's values reach from {values.min():g} to {values.max():g} and are "
+                f"the input's values reach from {low:g} to {high:g} and are "
                 f"not rescaled, so {dtype} loses some of them"
             )
     return warnings

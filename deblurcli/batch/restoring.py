@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,15 +15,20 @@ from deblurcli.batch.companions import (
     read_reference,
 )
 from deblurcli.batch.job import Cost
+from deblurcli.batch.kernels import fitted, spacing_of
 from deblurcli.batch.outputs import blank_output, filled, output_warnings
 from deblurcli.batch.plan import Plan, Task
 from deblurcli.batch.records import Checksums, Record, Requested, array_checksum, file_checksum
 from deblurcli.batch.resume import Wanted, foreign_companion, judge_output, settings_checksum
 from deblurcli.batch.tables import write_log
-from deblurcli.errors import InputError
+from deblurcli.errors import DeblurError, InputError
 from deblurcli.files.atomic import replacing_all
 from deblurcli.files.images import read_image, write_image
+from deblurcli.files.limits import within
+from deblurcli.files.picture import Picture
+from deblurcli.files.pieces import allocate
 from deblurcli.model.psf import Psf
+from deblurcli.pipeline.kernel import mismatches
 from deblurcli.pipeline.quality import measure
 from deblurcli.pipeline.restore import restore_array
 from deblurcli.settings.load import dump_preset
@@ -33,7 +39,8 @@ from deblurcli.solvers.progress import Watcher
 @dataclass(frozen=True)
 class Restoring:
     preset: Preset
-    psf: Psf
+    psf: Psf | None
+    """None if it depends on the file."""
     mask: Path | None = None
     reference: Path | None = None
     """A file, or a folder that mirrors the inputs."""
@@ -56,19 +63,34 @@ class Restoring:
         references = map(self._reference_for, plan.tasks)
         return [*kernel_files(self.preset.kernel), *filter(None, (self.mask, *references))]
 
+    def kernel_for(self, source: Picture) -> tuple[Preset, Psf]:
+        """The preset and the kernel of one file."""
+        return fitted(self.preset, self.psf, source)
+
     def review(self, task: Task) -> Record | None:
         if not os.path.lexists(task.output):
             return foreign_companion(task)
-        return judge_output(task, Wanted(self._requested(task), self._checksums(task)))
+        psf = self.psf
+        if psf is None:
+            # An input that gives no kernel cannot be the one that the output was made from.
+            with suppress(DeblurError), within(self.memory, task.output.parent):
+                _, psf = self.kernel_for(read_input(task.input, self.axes))
+        return judge_output(task, Wanted(self._requested(task), self._checksums(task, psf)))
 
     def perform(self, task: Task, watch: Watcher | None = None) -> Record:
+        with within(self.memory, task.output.parent):
+            return self._restore(task, watch)
+
+    def _restore(self, task: Task, watch: Watcher | None) -> Record:
         began = time.perf_counter()
         source = read_input(task.input, self.axes)
         blank = blank_output(source, task, self.dtype)
         reference = self._reference_for(task)
         truth = read_reference(reference, source, self.axes) if reference else None
         mask = read_mask(self.mask, source, self.axes) if self.mask else None
-        checksums = self._checksums(task)
+        preset, psf = self.kernel_for(source)
+        spacing = spacing_of(preset, source)
+        checksums = self._checksums(task, psf)
         task.output.parent.mkdir(parents=True, exist_ok=True)
         if not os.access(task.output.parent, os.W_OK):  # Found now rather than after the solve.
             raise InputError(f"the folder {task.output.parent} is read-only")
@@ -76,18 +98,21 @@ class Restoring:
         result = restore_array(
             source.pixels,
             source.axes,
-            self.psf,
-            self.preset,
+            psf,
+            preset,
             mask=mask,
             alpha=source.alpha,
             reference=truth,
             watch=watch,
             log_every=self.log_every,
+            spacing=spacing,
+            out=allocate(blank.pixels.shape, blank.pixels.dtype),
             memory=self.memory,
             mapper=self.mapper,
         )
         output = filled(blank, result.image)
-        warnings = [*self.psf.warnings, *result.warnings, *output_warnings(source, output, task)]
+        warnings = [*psf.warnings, *mismatches(psf, spacing), *result.warnings]
+        warnings += output_warnings(source, output, task)
         if self.reference and not reference:
             warnings.append(f"{self.reference} holds no reference for {task.name}")
 
@@ -134,10 +159,10 @@ class Restoring:
         preset = settings_checksum(dump_preset(self.preset))
         return Requested(preset, self.dtype, task.format, self.axes, mask)
 
-    def _checksums(self, task: Task) -> Checksums:
+    def _checksums(self, task: Task, psf: Psf | None) -> Checksums:
         return Checksums(
             input=file_checksum(task.input),
-            kernel=array_checksum(self.psf.taps),
+            kernel=array_checksum(psf.taps) if psf else None,
             mask=file_checksum(self.mask) if self.mask else None,
         )
 

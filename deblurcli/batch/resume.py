@@ -20,6 +20,9 @@ _FOREIGN = "was not made by deblur, or has changed since,"
 def settings_checksum(preset: dict[str, Any]) -> str:
     """Without the kernel, whose values count rather than its path."""
     rest = {key: value for key, value in preset.items() if key != "kernel"}
+    for key in ("spacing", "tile"):  # A record without these keys means `auto`.
+        if rest.get(key) == "auto":
+            del rest[key]
     return hashlib.sha256(json.dumps(rest, sort_keys=True).encode()).hexdigest()
 
 

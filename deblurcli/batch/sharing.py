@@ -5,13 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from deblurcli.batch.companions import read_input, read_mask
-from deblurcli.batch.plan import Plan
+from deblurcli.batch.plan import Plan, Task
 from deblurcli.batch.restoring import Restoring
 from deblurcli.errors import DeblurError
 from deblurcli.estimate.levels import Levels
 from deblurcli.estimate.survey import Sample
+from deblurcli.files.limits import within
+from deblurcli.model.psf import Psf
 from deblurcli.pipeline import channels
 from deblurcli.pipeline.choose import choose_for_batch
+from deblurcli.pipeline.kernel import suited
 from deblurcli.pipeline.source import Source
 from deblurcli.settings.preset import Preset
 
@@ -21,30 +24,44 @@ _FILES = 8
 def shared_preset(job: Restoring, plan: Plan) -> Preset:
     """From files spread over the whole plan, so that a resumed batch makes the same choice."""
     samples: list[list[Sample]] = []
-    parts = [(job.preset, job.psf)]
+    parts: list[tuple[Preset, Psf]] = []
     for share in np.array_split(np.arange(len(plan.tasks)), min(_FILES, len(plan.tasks))):
         for number in np.roll(share, -(len(share) // 2)):
             try:
-                picture = read_input(plan.tasks[number].input, job.axes)
-                mask = read_mask(job.mask, picture, job.axes) if job.mask else None
-                source = Source(
-                    picture.pixels,
-                    picture.axes,
-                    mask,
-                    picture.alpha,
-                    linear_light=job.preset.linear_light,
-                )
-                own = channels.split(job.preset, job.psf, source.layout)
+                own, sampled = _survey(job, plan.tasks[number])
             except (DeblurError, OSError, MemoryError):
                 continue  # It is reported when its turn comes.
-            if not samples or len(own) == len(parts):
-                parts, planes = own, source.layout.indices
-                samples.append([source.sample(planes(c), job.psf.size, 2) for c in range(len(own))])
+            if not samples or _kinds(own) == _kinds(parts):
+                parts = own
+                samples.append(sampled)
             break
     if not samples:
         return job.preset
     pairs = zip(parts, map(_pooled, zip(*samples, strict=True)), strict=True)
     return channels.join([choose_for_batch(preset, sample, psf) for (preset, psf), sample in pairs])
+
+
+def _survey(job: Restoring, task: Task) -> tuple[list[tuple[Preset, Psf]], list[Sample]]:
+    """A file's settings, kernel and sample, for each of its channels."""
+    with within(job.memory, task.output.parent):
+        picture = read_input(task.input, job.axes)
+        mask = read_mask(job.mask, picture, job.axes) if job.mask else None
+    psf = suited(job.kernel_for(picture)[1], picture.pixels.shape, picture.axes)
+    source = Source(
+        picture.pixels,
+        picture.axes,
+        mask,
+        picture.alpha,
+        linear_light=job.preset.linear_light,
+        volume=len(psf.size) == 3,
+    )
+    parts = list(channels.split(job.preset, psf, source.layout))
+    return parts, [source.sample(source.layout.indices(c), psf.size, 2) for c in range(len(parts))]
+
+
+def _kinds(parts: Sequence[tuple[Preset, Psf]]) -> list[int]:
+    """Samples pool only if they have as many channels, and are all flat or all volumes."""
+    return [len(psf.size) for _, psf in parts]
 
 
 def _pooled(samples: Sequence[Sample]) -> Sample:

@@ -42,13 +42,13 @@ def degrade(
 
     from deblurcli.batch.companions import kernel_files
     from deblurcli.batch.degrading import Degrading
+    from deblurcli.batch.kernels import common_psf
     from deblurcli.batch.plan import make_plan, protect
     from deblurcli.cli.working import work_through
     from deblurcli.pipeline.degrade import check_degradable
-    from deblurcli.pipeline.kernel import build_psf
 
     check_degradable(preset)
-    job = Degrading(preset, build_psf(preset.kernel), seed, files.dtype, files.axes)
+    job = Degrading(preset, common_psf(preset), seed, files.dtype, files.axes)
     plan = make_plan(files.inputs, files.output, recursive=files.recursive, format=files.format)
     protect(plan, kernel_files(preset.kernel))
     work_through(job, job.cost, plan, files, display)

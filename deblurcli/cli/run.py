@@ -63,18 +63,18 @@ def run(
         raise options.missing_kernel()
 
     from deblurcli.batch.companions import kernel_files
+    from deblurcli.batch.kernels import common_psf
     from deblurcli.batch.plan import make_plan, protect
     from deblurcli.batch.repeating import earlier_run
     from deblurcli.batch.restoring import Restoring
     from deblurcli.cli.working import work_through
     from deblurcli.pipeline.checks import check_preset
-    from deblurcli.pipeline.kernel import build_psf
 
     check_preset(preset)
-    psf = build_psf(preset.kernel)
+    psf = common_psf(preset)
     dtype, axes, usual_format = files.dtype, files.axes, None
     if earlier := earlier_run(settings.preset):
-        if settings.kernel is None:
+        if settings.kernel is None and psf is not None:
             earlier.check_kernel(psf, kernel_files(preset.kernel))
         mask, usual_format = mask or earlier.mask(), earlier.format
         dtype, axes = dtype or earlier.flags.dtype, axes or earlier.flags.axes

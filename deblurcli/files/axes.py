@@ -7,6 +7,7 @@ import numpy as np
 from deblurcli.errors import InputError
 from deblurcli.files.metadata import Metadata
 from deblurcli.files.picture import Picture
+from deblurcli.files.pieces import contiguous, converted
 from deblurcli.files.samples import interleaved
 
 LETTERS = "YXSCZTQ"
@@ -27,7 +28,8 @@ def with_axes(picture: Picture, letters: str) -> Picture:
     pixels, alpha, metadata = picture.pixels, picture.alpha, picture.metadata
     # Four grey slices are often saved as RGBA, so samples that become planes include alpha.
     if alpha is not None and "S" not in axes and len(axes) == alpha.ndim + 1:
-        pixels, alpha, own = interleaved(picture), None, own.replace("S", "") + "S"
+        joined = converted(picture, lambda p, _: replace(p, pixels=interleaved(p), alpha=None))
+        pixels, alpha, own = joined.pixels, None, own.replace("S", "") + "S"
     if cause := _misfit(axes, pixels.ndim):
         raise InputError(
             f"the axes {letters!r} do not fit the shape {picture.pixels.shape}, "
@@ -50,7 +52,7 @@ def with_axes(picture: Picture, letters: str) -> Picture:
         metadata = _Reordered(**known, order=tuple(order))
     return replace(
         picture,
-        pixels=np.ascontiguousarray(pixels.transpose(order)),
+        pixels=contiguous(pixels.transpose(order)),
         axes="".join(axes[i] for i in order),
         alpha=alpha,
         metadata=metadata,

@@ -11,7 +11,7 @@ import numpy as np
 from deblurcli import __version__
 from deblurcli.errors import InputError
 from deblurcli.files.axes import stored_order
-from deblurcli.files.limits import check_size
+from deblurcli.files.limits import check_memory, check_size
 from deblurcli.files.metadata import Metadata, unheld
 from deblurcli.files.picture import Picture
 
@@ -52,6 +52,8 @@ def read(path: Path) -> Picture:
         hdu, place = hdus[index], hdus.fileinfo(index)
         check_size(hdu.shape)
         end = place["datLoc"] + place["datSpan"]
+        if place["datLoc"] + place["datSpan"] // 2 <= path.stat().st_size:  # Else it is truncated.
+            check_memory(hdu.shape, 3 * abs(hdu.header["BITPIX"]) // 8)
         header = hdu.header.copy()
         try:
             pixels = _physical(hdu.data, header)

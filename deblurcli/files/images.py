@@ -9,7 +9,9 @@ import numpy as np
 from deblurcli.errors import InputError
 from deblurcli.files import fits, jpeg, npy, png, readonly, tiff
 from deblurcli.files.inks import as_rgb, is_inked
+from deblurcli.files.limits import check_memory
 from deblurcli.files.picture import Picture
+from deblurcli.files.pieces import contiguous, converted
 
 
 class Format(Protocol):
@@ -33,6 +35,7 @@ SUFFIXES = {name: module.SUFFIXES for name, module in FORMATS.items()} | readonl
 """The first of each format is the preferred one."""
 
 _HOLD_INKS = ("jpeg", "tiff")
+_STREAMED = ("npy", "tiff")
 
 
 def output_format(format: str) -> str:
@@ -71,14 +74,24 @@ def read_image(path: Path) -> Picture:
         raise InputError(f"{path}: its values are {pixels.dtype.name}, not real numbers")
     if not pixels.size:
         raise InputError(f"{path}: it holds no pixels")
-    return replace(picture, pixels=np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("=")))
+    return replace(picture, pixels=contiguous(pixels))
 
 
 def check_writable(picture: Picture) -> None:
     """Raise InputError if the picture's format cannot hold its type or its axes."""
     if picture.format not in FORMATS:
         raise InputError(f"cannot write {picture.format!r}; the formats are {', '.join(FORMATS)}")
-    FORMATS[picture.format].check(_in_colours_held(picture))
+    if _needs_rgb(picture):
+        black = np.zeros((), picture.pixels.dtype)
+        picture = replace(picture, pixels=np.broadcast_to(black, (*picture.pixels.shape[:-1], 3)))
+    FORMATS[picture.format].check(picture)
+
+
+def check_encodable(picture: Picture) -> None:
+    """Raise InputError if the picture's format is written whole and it would not fit."""
+    if picture.format not in _STREAMED:
+        verb = f"write as {picture.format.upper()}"
+        check_memory(picture.pixels.shape, 3 * picture.pixels.itemsize, verb)
 
 
 def write_image(path: Path, picture: Picture) -> list[str]:
@@ -94,8 +107,12 @@ def write_image(path: Path, picture: Picture) -> list[str]:
 
 
 def _in_colours_held(picture: Picture) -> Picture:
+    return converted(picture, lambda part, _: as_rgb(part)) if _needs_rgb(picture) else picture
+
+
+def _needs_rgb(picture: Picture) -> bool:
     """Elsewhere four inks would pass for RGB and alpha."""
-    return as_rgb(picture) if is_inked(picture) and picture.format not in _HOLD_INKS else picture
+    return is_inked(picture) and picture.format not in _HOLD_INKS
 
 
 def _cause(error: Exception) -> str:

@@ -6,9 +6,10 @@ import numpy as np
 
 from deblurcli.errors import InputError
 from deblurcli.files.axes import stored_order
-from deblurcli.files.limits import check_size
+from deblurcli.files.limits import check_size, is_large
 from deblurcli.files.metadata import unheld
 from deblurcli.files.picture import Picture
+from deblurcli.files.pieces import boxes, contiguous, is_mapped
 
 SUFFIXES = (".npy",)
 SIGNATURES = (b"\x93NUMPY",)
@@ -28,7 +29,11 @@ def read(path: Path) -> Picture:
             raise InputError("it is truncated") from None
         raise
     check_size(mapped.shape)
-    pixels = np.array(mapped, np.uint8 if mapped.dtype == bool else None, order="C", ndmin=2)
+    dtype = np.uint8 if mapped.dtype == bool else None
+    if is_large(mapped.nbytes):
+        pixels = contiguous(np.atleast_2d(np.asarray(mapped)), dtype)
+    else:
+        pixels = np.array(mapped, dtype, order="C", ndmin=2)
     axes = "YXS" if pixels.ndim > 2 and pixels.shape[-1] <= MAX_SAMPLES else "YX"
     return Picture(pixels, axes.rjust(pixels.ndim, "Q"), "npy")
 
@@ -39,8 +44,13 @@ def check(picture: Picture) -> None:
 
 def write(path: Path, picture: Picture) -> list[str]:
     stored = stored_order(picture)
-    pixels = np.ascontiguousarray(picture.pixels if stored is None else stored)
+    pixels = contiguous(picture.pixels if stored is None else stored)
     with path.open("wb") as file:  # Given a name, NumPy would add a suffix to it.
-        np.save(file, pixels, allow_pickle=False)
+        if is_mapped(pixels):
+            header = np.lib.format.header_data_from_array_1_0(pixels)
+            np.lib.format.write_array_header_1_0(file, header)
+            file.writelines(pixels[box].tobytes() for box in boxes(pixels.shape, pixels))
+        else:
+            np.save(file, pixels, allow_pickle=False)
     alpha = [] if picture.alpha is None else [".npy cannot hold alpha, so it was left out"]
     return alpha + unheld(picture.metadata, ".npy", ())

@@ -6,6 +6,7 @@ import numpy as np
 
 from deblurcli.errors import InputError
 from deblurcli.files.picture import Picture
+from deblurcli.files.pieces import contiguous
 from deblurcli.files.pixels import cast, full_scale
 
 
@@ -55,7 +56,7 @@ def upright(picture: Picture, orientation: object) -> Picture:
             array = np.flip(array, x)
         if orientation in (3, 4, 7, 8):
             array = np.flip(array, y)
-        return np.ascontiguousarray(array)
+        return contiguous(array)
 
     alpha = None if picture.alpha is None else turned(picture.alpha)
     return replace(picture, pixels=turned(picture.pixels), alpha=alpha)

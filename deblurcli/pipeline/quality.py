@@ -5,7 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from deblurcli.files.pieces import blocks, boxes, finite_range
 from deblurcli.pipeline.layout import Layout
+
+_RADIUS = 5
+"""Of the window of SSIM."""
+_BLOCK = 512
 
 
 class Quality(NamedTuple):
@@ -33,22 +38,38 @@ def peak_of(reference: np.ndarray) -> float:
     """255 for 8 bits. Otherwise the largest value, since few images fill a wider type."""
     if reference.dtype == np.uint8:
         return 255.0
-    values = reference[np.isfinite(reference)]
-    return max(abs(float(values.max(initial=0))), abs(float(values.min(initial=0)))) or 1.0
+    low, high = finite_range(reference)
+    return max(high, -low, 0.0) or 1.0
 
 
 def psnr(image: np.ndarray, reference: np.ndarray, peak: float) -> float:
     """In dB, over the pixels that are finite in both."""
-    with np.errstate(invalid="ignore"):
-        squares = np.square(np.subtract(image, reference, dtype=np.float64) / peak)
-    finite = np.isfinite(squares)
-    if not finite.any():
+    image, reference = np.broadcast_arrays(image, reference)
+    total, count = 0.0, 0
+    for box in boxes(image.shape, image, reference):
+        with np.errstate(invalid="ignore"):
+            squares = np.square(np.subtract(image[box], reference[box], dtype=np.float64) / peak)
+        finite = np.isfinite(squares)
+        total, count = total + float(squares.sum(where=finite)), count + int(finite.sum())
+    if not count:
         return math.nan
-    error = float(squares.mean(where=finite))
+    error = total / count
     return -10 * math.log10(error) if error else math.inf
 
 
 def _ssim(image: np.ndarray, reference: np.ndarray, peak: float) -> float:
+    """The mean index where the window fits, summed over blocks that overlap by its width."""
+    margins = [_RADIUS if side > 2 * _RADIUS else 0 for side in image.shape]
+    inner = [side - 2 * margin for side, margin in zip(image.shape, margins, strict=True)]
+    kept = tuple(slice(margin, -margin or None) for margin in margins)
+    total = 0.0
+    for box in blocks(inner, [_BLOCK] * image.ndim, image, reference):
+        wide = tuple(slice(s.start, s.stop + 2 * m) for s, m in zip(box, margins, strict=True))
+        total += float(_similarity(image[wide], reference[wide], peak)[kept].sum())
+    return total / math.prod(inner)
+
+
+def _similarity(image: np.ndarray, reference: np.ndarray, peak: float) -> np.ndarray:
     """Wang, Bovik, Sheikh and Simoncelli's index, with their Gaussian window of sigma 1.5."""
     from scipy.ndimage import gaussian_filter
 
@@ -60,4 +81,4 @@ def _ssim(image: np.ndarray, reference: np.ndarray, peak: float) -> float:
     variances, covariance = mean(x * x + y * y) - mx * mx - my * my, mean(x * y) - mx * my
     index = (2 * mx * my + 1e-4) / (mx * mx + my * my + 1e-4)
     index *= (2 * covariance + 9e-4) / (variances + 9e-4)
-    return float(index[tuple(slice(5, -5) if n > 10 else slice(None) for n in index.shape)].mean())
+    return index

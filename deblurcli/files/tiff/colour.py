@@ -7,6 +7,7 @@ import numpy as np
 
 from deblurcli.errors import InputError
 from deblurcli.files.picture import Picture
+from deblurcli.files.pieces import boxes, converted
 from deblurcli.files.pixels import cast, full_scale
 from deblurcli.files.samples import split_alpha
 from deblurcli.files.tiff.layout import PREMULTIPLIED, STRAIGHT
@@ -29,6 +30,13 @@ def model_of(page: Any, imagej: bool) -> str:
 
 def as_meant(picture: Picture, page: Any, model: str) -> Picture:
     """Inks stay inks; everything else becomes grey or RGB with black at the bottom."""
+    plain = model in ("MINISBLACK", "RGB", "SEPARATED") and not any(page.extrasamples)
+    if plain and not (isinstance(page.bitspersample, int) and page.bitspersample < 8):
+        return picture
+    return converted(picture, lambda part, _: _as_meant(part, page, model))
+
+
+def _as_meant(picture: Picture, page: Any, model: str) -> Picture:
     white = full_scale(picture.pixels.dtype)
     if picture.pixels.dtype.kind in "bu" and isinstance(page.bitspersample, int):
         white = 2**page.bitspersample - 1
@@ -58,9 +66,15 @@ def glow(stored: Picture, page: Any) -> Picture | None:
     """By how much premultiplied integers exceed their alpha, if any do."""
     if tuple(page.extrasamples) != (PREMULTIPLIED,) or stored.pixels.dtype.kind != "u":
         return None
-    light, alpha = stored.pixels[..., :-1], stored.pixels[..., -1:]
-    excess = (np.maximum(light, alpha) - alpha) * (alpha > 0)
-    return replace(stored, pixels=excess) if excess.any() else None
+    pixels = stored.pixels
+    if not any(_excess(pixels[box]).any() for box in boxes(pixels.shape[:-1], pixels)):
+        return None
+    return converted(stored, lambda part, _: replace(part, pixels=_excess(part.pixels)))
+
+
+def _excess(samples: np.ndarray) -> np.ndarray:
+    light, alpha = samples[..., :-1], samples[..., -1:]
+    return (np.maximum(light, alpha) - alpha) * (alpha > 0)
 
 
 def _without_alpha(picture: Picture, extras: tuple[int, ...], white: float) -> Picture:

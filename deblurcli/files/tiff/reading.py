@@ -10,10 +10,10 @@ import numpy as np
 
 from deblurcli.errors import InputError
 from deblurcli.files.codec_log import captured
-from deblurcli.files.limits import check_memory, check_size
+from deblurcli.files.limits import check_memory, check_size, is_large
 from deblurcli.files.picture import Picture
 from deblurcli.files.samples import upright
-from deblurcli.files.tiff import colour, tags
+from deblurcli.files.tiff import colour, segments, tags
 
 _STRUCTURAL_DAMAGE = re.compile("page offset|offset to first page|corrupted|failed to read", re.I)
 
@@ -32,11 +32,8 @@ def read(path: Path) -> Picture:
                 "save each in a file of its own"
             )
         page = series[0].keyframe
-        check_memory(series[0].shape, 2 * len(series) * series[0].dtype.itemsize)
         model = colour.model_of(page, file.is_imagej)
-        pixels, axes = series[0].asarray(), series[0].axes
-        if len(series) > 1:
-            pixels, axes = np.stack([pixels, *(one.asarray() for one in series[1:])]), "Q" + axes
+        pixels, axes = _stored(path, series), "Q" * (len(series) > 1) + series[0].axes
         _check_complete([], log)
         if "Y" not in axes or "X" not in axes:
             raise InputError(f"its axes, {axes}, are not those of an image")
@@ -53,6 +50,15 @@ def read(path: Path) -> Picture:
             metadata = replace(metadata, layout=layout)
         # The metadata is already that of the upright picture.
         return replace(upright(picture, orientation), metadata=metadata)
+
+
+def _stored(path: Path, series: list[Any]) -> np.ndarray:
+    first = series[0]
+    if is_large(len(series) * first.nbytes):
+        pixels = segments.read(path, series)
+        return pixels if len(series) > 1 else pixels[0]
+    check_memory(first.shape, 2 * len(series) * first.dtype.itemsize)
+    return np.stack([one.asarray() for one in series]) if len(series) > 1 else first.asarray()
 
 
 def _check_complete(series: list[Any], log: list[logging.LogRecord]) -> None:

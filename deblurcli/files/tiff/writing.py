@@ -1,5 +1,6 @@
 """Writing a picture as a TIFF, laid out as its source was."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +9,12 @@ import numpy as np
 from deblurcli.files.inks import INKS
 from deblurcli.files.metadata import Metadata
 from deblurcli.files.picture import Picture
+from deblurcli.files.pieces import Box, converted, is_mapped
 from deblurcli.files.pixels import cast, full_scale
 from deblurcli.files.samples import channels, interleaved
-from deblurcli.files.tiff import colour, exif, imagej, ome, tags
+from deblurcli.files.tiff import colour, exif, imagej, ome, segments, tags
 from deblurcli.files.tiff.layout import PREMULTIPLIED, STRAIGHT, Layout, TiffMetadata
+from deblurcli.runtime.memory import release
 
 CLASSIC_BYTES = 2**32 - 2**25
 """What 32-bit offsets can reach, less room for the tags."""
@@ -29,7 +32,7 @@ def write(path: Path, picture: Picture) -> list[str]:
 
     metadata = picture.metadata
     layout = metadata.layout if isinstance(metadata, TiffMetadata) else Layout()
-    samples, options = _samples(picture, layout)
+    samples, options = _all_samples(picture, layout)
     options |= _storage(samples, layout) | _resolution(metadata, layout)
     count, axes = samples.shape[-1], picture.axes.replace("S", "")
     if count == 1:
@@ -69,10 +72,10 @@ def write(path: Path, picture: Picture) -> list[str]:
     for code, kind, data in ((tags.XMP, 1, metadata.xmp), (tags.ICC, 7, metadata.icc)):
         if data:
             extra.append((code, kind, len(data), data, True))
+    options |= segments.streamed(samples, options) if is_mapped(samples) else {"data": samples}
     with path.open("wb") as file:  # Given a name, tifffile would pick a dialect by its suffix.
         tifffile.imwrite(
             file,
-            samples,
             byteorder="<",
             description=description.encode() or None,
             software=software.encode() or False,
@@ -92,6 +95,32 @@ def write(path: Path, picture: Picture) -> list[str]:
         lost += ["channel names"] * bool(metadata.channel_names)
     unheld = [f"this TIFF cannot hold, and so lacks: {', '.join(lost)}"] if lost else []
     return [*layout.left_out, *unheld]
+
+
+def _all_samples(picture: Picture, layout: Layout) -> tuple[np.ndarray, dict[str, Any]]:
+    """`_samples`, converted in pieces if the picture is large, and as bits if its source was."""
+    options: dict[str, Any] = {}
+    glow = layout.glow
+    if glow is not None and glow.size != picture.pixels.size:
+        glow = None
+
+    def convert(part: Picture, box: Box) -> Picture:
+        own = layout if glow is None else replace(layout, glow=glow[box])
+        values, meaning = _samples(part, own)
+        options.update(meaning)
+        if glow is not None:
+            release(glow)
+        return replace(part, pixels=values, alpha=None)
+
+    if picture.alpha is None and layout.model != "MINISWHITE":
+        samples, options = _samples(picture, layout)
+    else:
+        samples = converted(picture, convert).pixels
+    bilevel = layout.bits == 1 and layout.model != "PALETTE" and samples.dtype.name == layout.dtype
+    bilevel = bilevel and samples.shape[-1] == 1 and not is_mapped(samples)
+    if bilevel and ((samples == 0) | (samples == 255)).all():
+        samples = samples > 0
+    return samples, options
 
 
 def _samples(picture: Picture, layout: Layout) -> tuple[np.ndarray, dict[str, Any]]:
@@ -119,11 +148,6 @@ def _samples(picture: Picture, layout: Layout) -> tuple[np.ndarray, dict[str, An
             if layout.glow is not None and layout.glow.shape == light.shape:
                 light += layout.glow
             samples[..., :-1] = cast(light, dtype)
-    bilevel = (
-        layout.bits == 1 and layout.model != "PALETTE" and same_type and samples.shape[-1] == 1
-    )
-    if bilevel and ((samples == 0) | (samples == 255)).all():
-        samples = samples > 0
     return samples, {"photometric": model, "extrasamples": extras or None}
 
 
