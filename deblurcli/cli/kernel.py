@@ -1,7 +1,7 @@
 """`deblur kernel`: describe a kernel, and write it to a file."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,9 @@ from deblurcli.errors import SettingsError
 if TYPE_CHECKING:
     import numpy as np
 
+    from deblurcli.settings.kernels import KernelSettings
+
+_FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 _FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 
 
@@ -22,19 +25,59 @@ _FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
     "-o",
     "--output",
     metavar="FILE",
-    type=click.Path(dir_okay=False, readable=False, path_type=Path),
+    type=_FILE,
     help="Write it as .npy (float64), .tif (float32), .png (16 bits, peak at white), "
     "or text (.txt, .csv, .tsv).",
 )
-def kernel(spec: str, output: Path | None) -> None:
-    """Describe a kernel, and write it to a file.
+@click.option(
+    "--prepare",
+    is_flag=True,
+    help="For a measured bead or star: remove the background and the noise, centre and trim.",
+)
+@click.option(
+    "--background",
+    metavar="LEVEL",
+    type=float,
+    help="Prepare with this background, in the file's units, instead of the border's.",
+)
+@click.option(
+    "--like", metavar="IMAGE", type=_FILE, help="Sample it at the pixel size of this image."
+)
+@click.option(
+    "--pixel-size",
+    metavar="[Z,]XY",
+    help="Sample it at this pixel size, in micrometres or like 300nm,130nm.",
+)
+@click.option(
+    "--measured-at",
+    metavar="[Z,]XY",
+    help="The kernel's own pixel size, if its file has none or a wrong one.",
+)
+@click.option(
+    "--plot", metavar="FILE.png", type=_FILE, help="Draw it, with its frequency response."
+)
+def kernel(
+    spec: str,
+    output: Path | None,
+    prepare: bool,
+    background: float | None,
+    like: Path | None,
+    pixel_size: str | None,
+    measured_at: str | None,
+    plot: Path | None,
+) -> None:
+    """Describe, prepare or draw a kernel, and write it to a file.
 
     The kernel is shown as `run` uses it: scaled to sum 1, with its zero borders trimmed.
     A centroid away from 0 shifts the restored image by as much the other way.
 
     \b
     SPEC is one of these, with lengths in pixels:
-      gaussian:sigma=S[,size=N]    soft focus
+      gaussian:sigma=S[,size=N]    soft focus; sigma_z=S makes it a volume
+      airy:fwhm=W                  diffraction; or radius=R of the first dark ring
+      moffat:fwhm=W[,beta=B]       a star under seeing
+      widefield:na=A,wavelength=520nm,index=N[,pixel=130nm,step=300nm]
+                                   a microscope, as a volume; planes=1 is flat
       disk:radius=R                defocus
       motion:length=L[,angle=A]    a streak, A degrees anticlockwise from horizontal
       box:size=N                   a uniform square
@@ -46,27 +89,92 @@ def kernel(spec: str, output: Path | None) -> None:
     Examples:
       deblur kernel motion:length=15,angle=30 -o streak.png
       deblur kernel measured.csv -o psf.npy
-      deblur kernel psf.tif
+      deblur kernel psf.tif --plot psf.png
+      deblur kernel bead.tif --prepare --like cells.tif -o psf.tif
     """
+    from dataclasses import replace
+
+    from deblurcli.files.images import read_image
     from deblurcli.files.kernels import write_kernel
-    from deblurcli.pipeline.kernel import build_psf
+    from deblurcli.pipeline.kernel import build_psf, suited
+    from deblurcli.pipeline.preparation import prepared, resampled
     from deblurcli.settings.load import dump_preset, load_preset
 
     preset = load_preset(None, {"kernel": spec})
     assert preset.kernel is not None
-    psf = build_psf(preset.kernel)
+    _check_targets(output, plot, like, list(_paths(dump_preset(preset)["kernel"])))
+    wanted, own = _spacing(pixel_size, "--pixel-size"), _spacing(measured_at, "--measured-at")
+    image = None if like is None else read_image(like)
+    if image is not None:
+        wanted = {**image.metadata.spacing, **wanted}
+        if "X" not in wanted:
+            raise SettingsError(f"{like} does not state its pixel size; give --pixel-size instead")
+    rows = [("kernel", spec), *_optics(preset.kernel)]
+    if prepare or background is not None:
+        psf, levels = prepared(preset.kernel, background)
+        rows.append(("removed", f"a background of {', '.join(f'{v:z.5g}' for v in levels)}"))
+    else:
+        psf = build_psf(preset.kernel, wanted)
+    if image is not None:
+        psf = suited(psf, image.pixels.shape, image.axes)
+    elif psf.as_channels and psf.as_channels.channels <= 4:
+        psf = psf.as_channels
+    psf = replace(psf, spacing={**psf.spacing, **own})
+    if wanted:
+        psf = resampled(psf, wanted)
+    if len(psf.taps) > 1 and (output or plot):
+        raise SettingsError("a kernel that varies across the image does not fit in one file")
+    sizes = [psf.spacing.get(axis, 0) for axis in "ZYX"[-len(psf.size) :]]
+    rows += _description(psf.taps, sizes if all(sizes) else [])
     if output is not None:
-        if output.exists() and any(map(output.samefile, _paths(dump_preset(preset)["kernel"]))):
-            raise SettingsError(f"{output} is the kernel being read; choose another name for -o")
-        if len(psf.taps) > 1:
-            raise SettingsError("a kernel that varies across the image does not fit in one file")
-        write_kernel(output, psf.taps[0])
-    say(*(f"Warning: {warning}" for warning in psf.warnings))
-    rows = [("kernel", spec), *_description(psf.taps)]
-    if output is not None:
+        write_kernel(output, psf.taps[0], psf.spacing)
         rows.append(("written", str(output)))
+    if plot is not None:
+        from deblurcli.pipeline.drawing import draw
+
+        draw(plot, psf)
+        rows.append(("drawn", str(plot)))
+    say(*(f"Warning: {warning}" for warning in psf.warnings))
     for label, text in rows:
         click.echo(f"{label:10}{printable(text)}")
+
+
+def _check_targets(
+    output: Path | None, plot: Path | None, like: Path | None, sources: list[str]
+) -> None:
+    if plot is not None and plot.suffix.lower() != ".png":
+        raise SettingsError(f"{plot}: --plot writes PNG; end the name in .png")
+    if output and plot and output.resolve() == plot.resolve():
+        raise SettingsError(f"{plot} is named by both -o and --plot")
+    read = [(Path(source), "kernel") for source in sources] + ([(like, "image")] if like else [])
+    for flag, target in (("-o", output), ("--plot", plot)):
+        for source, what in read:
+            if target and target.exists() and source.exists() and target.samefile(source):
+                raise SettingsError(
+                    f"{target} is the {what} being read; choose another name for {flag}"
+                )
+
+
+def _spacing(text: str | None, flag: str) -> Mapping[str, float]:
+    from deblurcli.settings.kernels import micrometres
+
+    if text is None:
+        return {}
+    try:
+        sizes = [micrometres(part) for part in text.split(",")]
+    except ValueError as error:
+        raise SettingsError(f"{flag}: {error}") from None
+    if len(sizes) > 3:
+        raise SettingsError(f"{flag} takes XY, or Z,XY, or Z,Y,X")
+    if len(sizes) < 3:
+        sizes.append(sizes[-1])
+    return dict(zip("ZYX"[-len(sizes) :], sizes, strict=True))
+
+
+def _optics(settings: "KernelSettings") -> Iterator[tuple[str, str]]:
+    if settings.type == "widefield":
+        light = f"{settings.micrometres * 1000:g} nm"
+        yield "optics", f"NA {settings.na:g}, wavelength {light}, index {settings.index:g}"
 
 
 def _paths(section: object) -> Iterator[str]:
@@ -80,20 +188,24 @@ def _paths(section: object) -> Iterator[str]:
             yield from _paths(item)
 
 
-def _description(taps: "np.ndarray") -> Iterator[tuple[str, str]]:
+def _description(taps: "np.ndarray", sizes: list[float]) -> Iterator[tuple[str, str]]:
     names = ("planes", "rows", "columns")[2 - taps.ndim :]
     yield "size", f"{' x '.join(map(str, taps.shape[2:]))} ({' x '.join(names)})"
+    if sizes:
+        yield "pixel", f"{_by_axis([1000 * size for size in sizes])} nm"
     for region, channels in enumerate(taps, 1):
         if len(taps) > 1:
             yield "region", str(region)
         for channel, values in enumerate(channels, 1):
             if len(channels) > 1:
                 yield "channel", str(channel)
-            yield from _measures(values)
+            yield from _measures(values, sizes)
 
 
-def _measures(values: "np.ndarray") -> Iterator[tuple[str, str]]:
+def _measures(values: "np.ndarray", sizes: list[float]) -> Iterator[tuple[str, str]]:
     import numpy as np
+
+    from deblurcli.model.measured import fwhm
 
     offsets = np.ix_(*(np.arange(n) - n // 2 for n in values.shape))
     means = [float((values * offset).sum()) for offset in offsets]
@@ -106,6 +218,10 @@ def _measures(values: "np.ndarray") -> Iterator[tuple[str, str]]:
     yield "centroid", f"{_by_axis(means)} pixels from the centre (y points down)"
     yield "width", f"{_by_axis(sigmas)} pixels, as a standard deviation"
     yield "", f"{_by_axis(fwhms)} pixels, as the FWHM of a Gaussian that wide"
+    widths = fwhm(values)
+    yield "fwhm", f"{_by_axis(widths)} pixels, measured through the peak"
+    if sizes:
+        yield "", f"{_by_axis([1000 * w * s for w, s in zip(widths, sizes, strict=True)])} nm"
 
 
 def _by_axis(values: list[float]) -> str:

@@ -1,5 +1,6 @@
 """Kernels in image files and in text."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from deblurcli.files.atomic import replacing
 from deblurcli.files.images import format_of_content, format_of_name, read_image, write_image
 from deblurcli.files.inks import as_rgb
 from deblurcli.files.limits import at_most, check_memory
+from deblurcli.files.metadata import Metadata
 from deblurcli.files.picture import Picture
 from deblurcli.files.pixels import cast, full_scale
 
@@ -19,9 +21,14 @@ MAX_VALUES = 1 << 28
 
 def read_kernel(path: Path) -> tuple[np.ndarray, str]:
     """The values as float64, not normalised, and their axes as in `Picture`."""
+    return read_calibrated(path)[:2]
+
+
+def read_calibrated(path: Path) -> tuple[np.ndarray, str, dict[str, float]]:
+    """As `read_kernel`, with the file's micrometres a pixel by axis letter."""
     try:
         if format_of_content(path) is None and format_of_name(path) is None:
-            return table.read_table(path), "YX"
+            return table.read_table(path), "YX", {}
         with at_most(MAX_VALUES):
             picture = as_rgb(read_image(path))
     except InputError as error:
@@ -39,13 +46,16 @@ def read_kernel(path: Path) -> tuple[np.ndarray, str]:
     if "S" in axes and (values == values[..., :1]).all():
         values, axes = values[..., 0], axes[:-1]
     kept = [i for i, axis in enumerate(axes) if axis in "YX" or values.shape[i] > 1]
-    return values.reshape([values.shape[i] for i in kept]), "".join(axes[i] for i in kept)
+    values, axes = values.reshape([values.shape[i] for i in kept]), "".join(axes[i] for i in kept)
+    return values, axes, dict(picture.metadata.spacing)
 
 
-def write_kernel(path: Path, taps: np.ndarray) -> None:
+def write_kernel(path: Path, taps: np.ndarray, spacing: Mapping[str, float] | None = None) -> None:
     """Write (channels, *size) taps in the format that the name asks for, atomically."""
     try:
-        picture = None if path.suffix.lower() in table.SUFFIXES else _picture(path, taps)
+        picture = (
+            None if path.suffix.lower() in table.SUFFIXES else _picture(path, taps, spacing or {})
+        )
         if picture is None and (len(taps) > 1 or taps.ndim > 3):
             raise InputError("text holds only one flat, grey kernel; write .npy or TIFF instead")
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -60,19 +70,22 @@ def write_kernel(path: Path, taps: np.ndarray) -> None:
         raise InputError(f"{path}: {error}") from None
 
 
-def _picture(path: Path, taps: np.ndarray) -> Picture:
+def _picture(path: Path, taps: np.ndarray, spacing: Mapping[str, float]) -> Picture:
     name = format_of_name(path)
     if name not in ("npy", "tiff", "png"):
         suffixes = ", ".join((".npy", ".tif", ".png", *table.SUFFIXES))
         raise SettingsError(f"{path}: a kernel is written as one of {suffixes}")
     if name == "png":
+        if taps.ndim > 3:
+            raise InputError("PNG cannot hold a volume; write TIFF or .npy instead")
         taps = cast(taps * (65535 / taps.max()), np.int32)
         if taps.min() < 0:
             raise InputError("PNG cannot hold negative values; write .npy or TIFF instead")
     taps = taps.astype({"npy": np.float64, "tiff": np.float32, "png": np.uint16}[name])
     axes = "YX".rjust(taps.ndim - 1, "Z")
+    metadata = Metadata(spacing={a: spacing[a] for a in axes if a in spacing and name == "tiff"})
     if len(taps) == 1:
-        return Picture(taps[0], axes, name)
-    if len(taps) <= npy.MAX_SAMPLES:
-        return Picture(np.moveaxis(taps, 0, -1), axes + "S", name)
-    return Picture(taps, "C" + axes, name)
+        return Picture(taps[0], axes, name, metadata=metadata)
+    if len(taps) <= npy.MAX_SAMPLES and (taps.ndim == 3 or name == "npy"):
+        return Picture(np.moveaxis(taps, 0, -1), axes + "S", name, metadata=metadata)
+    return Picture(taps, "C" + axes, name, metadata=metadata)

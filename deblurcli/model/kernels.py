@@ -23,6 +23,11 @@ def gaussian(sigma: float, size: int | None = None) -> np.ndarray:
     return _normalised(np.outer(line, line))
 
 
+def gaussian_volume(sigma: float, sigma_z: float, size: int | None = None) -> np.ndarray:
+    depth = np.exp(-(_offsets(2 * math.ceil(4 * sigma_z) + 1) ** 2) / max(2 * sigma_z**2, 1e-12))
+    return _normalised(depth[:, None, None] * gaussian(sigma, size))
+
+
 def box(size: int) -> np.ndarray:
     return _normalised(np.ones((size, size)))
 

@@ -1,7 +1,7 @@
 """A prepared point spread function."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,6 +17,10 @@ class Psf:
     warnings: tuple[str, ...] = ()
     rows: int = 1
     """The regions tile the image in this many rows, and are numbered row by row."""
+    spacing: Mapping[str, float] = field(default_factory=dict)
+    """Micrometres from one tap to the next, by axis letter, where that is known."""
+    as_channels: "Psf | None" = None
+    """The other reading of a volume whose third axis had no name: a flat kernel a channel."""
 
     def regions(self, shape: tuple[int, ...]) -> np.ndarray | None:
         """The number of each pixel's kernel, or None if one serves the whole image."""

@@ -1,0 +1,14 @@
+# Fluorescence images and stacks: photon noise, no negative light, and total variation.
+#
+# Give a measured PSF (see `deblur kernel --prepare`) with -k, or the optics:
+#   kernel: {type: widefield, na: 1.4, wavelength: 520nm, index: 1.515}
+# To compare intensities between files, add --estimate-once.
+version: 1
+extends: default
+noise:
+  type: poisson
+  gain: auto         # file units for each photon
+  offset: auto       # the camera's value in the dark
+  sigma: auto        # read noise, in the file's own units
+regulariser: tv
+bounds: [0, .inf]
