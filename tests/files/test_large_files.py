@@ -91,9 +91,9 @@ def test_a_run_stays_within_its_budget(tmp_path):
     pixels = np.tile(noise((60, 6000), "f4").round(-2), (100, 1))
     tifffile.imwrite(tmp_path / "in.tif", pixels, tile=(256, 256), compression="zstd")
     script = (
-        "import atexit, runpy;"
+        "import atexit;"
         "atexit.register(lambda: print(open('/proc/self/status').read()));"
-        "runpy.run_module('deblurcli', run_name='__main__')"
+        "from deblurcli.cli.main import main; main()"
     )
     flags = ["-k", "none", "--regulariser", "none", "--memory", "300MB", "-q"]
     command = [sys.executable, "-c", script, "run", "in.tif", "-o", "out.tif", *flags]
