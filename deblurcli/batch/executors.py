@@ -1,6 +1,7 @@
 """Where a batch's tasks are done: the interface, and the executor that stays in this process."""
 
 from collections.abc import Generator, Iterable
+from dataclasses import is_dataclass, replace
 from functools import partial
 from typing import Protocol
 
@@ -23,6 +24,13 @@ class Observer(Protocol):
 class Executor(Protocol):
     def run(self, job: Job, tasks: Iterable[Task], overwrite: bool, observer: Observer) -> Finished:
         """Yield each task once, with its record, as it ends. Closing this stops all work."""
+
+
+def with_memory(job: Job, memory: int | None) -> Job:
+    """The job held to so many bytes, if it is of a kind that keeps to a budget."""
+    if memory and is_dataclass(job) and not isinstance(job, type) and hasattr(job, "memory"):
+        return replace(job, memory=memory)
+    return job
 
 
 class Serial:

@@ -16,14 +16,12 @@ from itertools import islice
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 
-from deblurcli.batch.executors import Finished, Observer
+from deblurcli.batch.executors import Finished, Observer, with_memory
 from deblurcli.batch.job import Job, attempt, failure
 from deblurcli.batch.plan import Task
 from deblurcli.batch.records import Record
 from deblurcli.runtime.threads import hold_blas, limit_threads
 from deblurcli.solvers.progress import Row
-
-_PROGRESS_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,10 @@ class Processes:
     workers: int
     threads: int
     """Of each worker."""
+    memory: int | None = None
+    """Of each worker, in bytes."""
+    progress_seconds: float = 0.1
+    """Between a worker's reports on a task."""
 
     def run(self, job: Job, tasks: Iterable[Task], overwrite: bool, observer: Observer) -> Finished:
         waiting = iter(tasks)
@@ -38,10 +40,10 @@ class Processes:
 
         def assign(task: Task, worker: _Worker | None = None) -> None:
             if worker is None:
-                with _interrupts_held():
+                with interrupts_held():
                     worker = _Worker(self.threads)
                     crew[worker.pipe] = worker
-                worker.send((job, overwrite))
+                worker.send((with_memory(job, self.memory), overwrite, self.progress_seconds))
             worker.task = task
             worker.send(task)
             observer.begin(task)
@@ -104,7 +106,7 @@ def _cause_of_death(status: int) -> str:
 
 
 @contextmanager
-def _interrupts_held() -> Iterator[None]:
+def interrupts_held() -> Iterator[None]:
     """A child inherits the mask, so Ctrl-C cannot strike it while it is still importing."""
     if sys.platform == "win32":
         yield
@@ -126,14 +128,16 @@ def _serve(pipe: Connection, threads: int) -> None:
 
     def watch(row: Row, share: float) -> None:
         nonlocal reported
-        if time.monotonic() - reported >= _PROGRESS_SECONDS:
+        if time.monotonic() - reported >= interval:
             reported = time.monotonic()
             pipe.send((row, share))
 
     with suppress(EOFError, OSError):
-        job, overwrite = pipe.recv()
+        job, overwrite, interval = pipe.recv()
         while True:
-            pipe.send(attempt(job, pipe.recv(), overwrite=overwrite, watch=watch))
+            task = pipe.recv()
+            reported = time.monotonic()  # A quick task sends nothing but its record.
+            pipe.send(attempt(job, task, overwrite=overwrite, watch=watch))
 
 
 def _die_with_parent() -> None:

@@ -39,7 +39,7 @@ def work_through(
         executor: Executor = DryRun()
     else:
         clear_leftovers(plan.tasks, plan.folder)
-        executor = choose_executor(plan.tasks, cost, files.jobs, files.overwrite)
+        executor = _choose_executor(plan, cost, files, animated=type(display) is not PlainDisplay)
     accounted = True
     with _ending_on_sigterm(), closing(Summary(plan.tasks)) as rows:
         try:
@@ -58,6 +58,15 @@ def work_through(
                 accounted = not summary or _summarise(summary, rows, files.overwrite)
     if display.counts["failed"] or not accounted:
         raise click.exceptions.Exit(1)
+
+
+def _choose_executor(plan: Plan, cost: Cost, files: FileFlags, animated: bool) -> Executor:
+    if files.scheduler is not None:
+        from deblurcli.batch.cluster.executor import Cluster
+
+        return Cluster(files.scheduler, files.jobs, files.memory)
+    seconds = 0.1 if animated else 2.0
+    return choose_executor(plan.tasks, cost, files.jobs, files.overwrite, files.memory, seconds)
 
 
 @contextmanager

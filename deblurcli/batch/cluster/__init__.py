@@ -1,0 +1,1 @@
+"""`--scheduler`: work sent to Dask distributed. Only `connection` and `remote` import Dask."""
