@@ -81,7 +81,7 @@ class Cluster:
         if job.preset.tile != "auto":
             return True
         plane, total = samples_of(task.input)
-        solved = total if len(job.psf.size) > 2 else plane
+        solved = total if job.psf and len(job.psf.size) > 2 else plane
         budget = self.memory or usable_memory() * _MEMORY_SHARE
         return solved * job.cost.bytes > budget or (alone and solved > _HUGE_SAMPLES)
 
