@@ -52,11 +52,15 @@ def restore(
     check_preset(chosen)
     if not named:
         taps = np.asarray(kernel)
-        psf, chosen = psf_from_array(taps, _guess_axes(taps)), chosen.replace(kernel=None)
+        psf, chosen = (
+            psf_from_array(taps, _guess_axes(taps).replace("Z", "Q")),
+            chosen.replace(kernel=None),
+        )
     elif chosen.kernel is None:
         raise SettingsError("no kernel was given; pass an array or a SPEC such as gaussian:sigma=2")
     else:
-        psf = build_psf(chosen.kernel)
+        voxel = {} if chosen.spacing == "auto" else dict(zip("ZYX", chosen.spacing, strict=True))
+        psf = build_psf(chosen.kernel, voxel)
     return restore_array(
         pixels,
         axes or _guess_axes(pixels),

@@ -5,6 +5,8 @@
 # To compare intensities between files, add --estimate-once.
 version: 1
 extends: default
+# A sampled PSF often peaks between two voxels, which would shift the result by as much.
+centre_kernel: true
 noise:
   type: poisson
   gain: auto         # file units for each photon

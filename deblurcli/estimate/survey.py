@@ -13,6 +13,7 @@ from deblurcli.estimate.noise import Variance, variance_line, white_sigma
 from deblurcli.estimate.spectrum import Spectrum, fit_spectrum
 from deblurcli.model.filling import fill
 from deblurcli.model.functionals import contrast
+from deblurcli.model.problem import Scale
 from deblurcli.settings import noise as noises
 from deblurcli.settings.section import chosen
 
@@ -25,6 +26,10 @@ class Sample(NamedTuple):
     crops: Sequence[np.ndarray]
     """Shaped (channels, *space), float64, with NaN where nothing was observed."""
     levels: Levels
+
+    def scale(self) -> Scale:
+        known = _known(self.crops)
+        return Scale(contrast(known), float(known.mean())) if known.size else Scale(1.0, 0.0)
 
 
 @dataclass(frozen=True)

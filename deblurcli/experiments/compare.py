@@ -11,7 +11,7 @@ from deblurcli.experiments.experiment import Outcome
 from deblurcli.model.problem import Problem
 from deblurcli.model.psf import Psf
 from deblurcli.pipeline.choose import choose
-from deblurcli.pipeline.layout import Layout
+from deblurcli.pipeline.kernel import suited
 from deblurcli.pipeline.problem import build_problem
 from deblurcli.pipeline.quality import peak_of, psnr
 from deblurcli.pipeline.source import Source
@@ -41,11 +41,14 @@ def compare(
     progress: Callable[[str], None] = lambda doing: None,
 ) -> Outcome:
     """A pixel was observed where none of the `masks` is zero."""
-    layout, notes = Layout(pixels.shape, axes), list(psf.warnings)
+    psf = suited(psf, pixels.shape, axes)
+    source = Source(
+        pixels, axes, *masks, linear_light=preset.linear_light, volume=len(psf.size) == 3
+    )
+    layout, notes = source.layout, list(psf.warnings)
     index = tuple(n // 2 for n in layout.stack)
     if np.prod(layout.stack) > 1:
         notes.append(f"Only the middle plane of the stack, at index {list(index)}, was solved.")
-    source = Source(pixels, axes, *masks, linear_light=preset.linear_light)
     sample = source.sample([index], psf.size)
     shared = shared_preset(preset, algorithms or [preset.algorithm], sample, psf)
 

@@ -65,3 +65,12 @@ def cropped(values: np.ndarray) -> np.ndarray:
         reach = max(float(np.argmax(inside >= (1 - _FAINT) * inside[-1])), width)
         values = values.compress(away <= reach, axis)
     return values
+
+
+def recentred(kernel: np.ndarray) -> np.ndarray:
+    """With its core moved onto the central pixel, if it is less than a pixel away."""
+    offset = np.array(kernel.shape) // 2 - np.array(centre(kernel))
+    if not 0.02 < np.abs(offset).max() < 1:
+        return kernel
+    moved = ndimage.shift(kernel, offset, mode="nearest").clip(min(kernel.min(), 0))
+    return moved / moved.sum()

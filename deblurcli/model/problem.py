@@ -19,6 +19,11 @@ class Term(NamedTuple):
     operator: Operator
 
 
+class Scale(NamedTuple):
+    contrast: float
+    mean: float
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Minimise fidelity(measurement(x)) + the regularisers, within the bounds."""
@@ -27,6 +32,8 @@ class Problem:
     fidelity: Fidelity
     regularisers: tuple[Term, ...]
     bounds: Box | None
+    scale: Scale | None = None
+    """The whole image's, so that all its planes and tiles take the same steps."""
 
     @property
     def blur(self) -> Blur:
@@ -63,4 +70,4 @@ class Problem:
 
     @cached_property
     def contrast(self) -> float:
-        return self.measurement.contrast(self.fidelity.data)
+        return self.scale.contrast if self.scale else self.measurement.contrast(self.fidelity.data)

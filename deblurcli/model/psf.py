@@ -21,14 +21,19 @@ class Psf:
     """Micrometres from one tap to the next, by axis letter, where that is known."""
     as_channels: "Psf | None" = None
     """The other reading of a volume whose third axis had no name: a flat kernel a channel."""
+    view: tuple[tuple[int, ...], tuple[slice, ...]] | None = None
+    """For a tile: the whole image's shape, and the tile's place in it."""
 
     def regions(self, shape: tuple[int, ...]) -> np.ndarray | None:
         """The number of each pixel's kernel, or None if one serves the whole image."""
         if len(self.taps) == 1:
             return None
         columns = len(self.taps) // self.rows
-        down = np.arange(shape[-2]) * self.rows // shape[-2]
-        across = np.arange(shape[-1]) * columns // shape[-1]
+        extent, box = self.view or (shape, tuple(slice(0, n) for n in shape))
+        down, across = (
+            np.arange(side.start, side.stop) % n * count // n
+            for side, n, count in zip(box[-2:], extent[-2:], (self.rows, columns), strict=True)
+        )
         return np.broadcast_to(down[:, None] * columns + across, shape)
 
     @property

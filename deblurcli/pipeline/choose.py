@@ -36,6 +36,7 @@ def choose(preset: Preset, sample: Sample, psf: Psf) -> Preset:
         positive = levels.lowest >= 0 or method.scope.bounds == "positive"
     size = math.hypot(found.mean, found.contrast)
     tol = 5e-4 * found.contrast / size if method.tol is None else method.tol
+    limit = min(method.max_iter, 200) if len(psf.size) == 3 else method.max_iter
     return preset.replace(
         noise=found.noise,
         fidelity=fidelity,
@@ -46,7 +47,7 @@ def choose(preset: Preset, sample: Sample, psf: Psf) -> Preset:
         ),
         tolerances=Tolerances(
             tol=chosen(preset.tolerances.tol, tol),
-            max_iter=chosen(preset.tolerances.max_iter, method.max_iter),
+            max_iter=chosen(preset.tolerances.max_iter, limit),
         ),
         precision=chosen(preset.precision, method.precision if 1e-6 < size < 1e9 else "float64"),
     )

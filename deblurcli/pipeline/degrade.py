@@ -4,6 +4,8 @@ import numpy as np
 
 from deblurcli.errors import InputError, SettingsError
 from deblurcli.model.psf import Psf
+from deblurcli.pipeline import channels
+from deblurcli.pipeline.kernel import suited
 from deblurcli.pipeline.layout import Layout
 from deblurcli.pipeline.problem import build_blur
 from deblurcli.settings import noise as noises
@@ -26,13 +28,15 @@ def degrade_array(
     check_degradable(preset)
     if not np.isfinite(pixels).all():
         raise InputError("it holds NaN or infinite pixels, which blurring would spread")
-    layout = Layout(pixels.shape, axes)
+    psf = suited(psf, pixels.shape, axes)
+    layout = Layout(pixels.shape, axes, len(psf.size) == 3)
     boundary = "symmetric" if preset.boundary == "unknown" else preset.boundary
     blurred = pixels.astype(np.float64)
     if psf.taps.size > 1:
-        for index in layout.indices():
-            plane = layout.plane(blurred, index)
-            plane[...] = build_blur(psf, plane.shape, boundary, np.float64).apply(plane)
+        for number, (_, kernel) in enumerate(channels.split(preset, psf, layout)):
+            for index in layout.indices(number):
+                plane = layout.plane(blurred, index)
+                plane[...] = build_blur(kernel, plane.shape, boundary, np.float64).apply(plane)
     return add_noise(blurred, preset.noise, _value_range(pixels), rng)
 
 

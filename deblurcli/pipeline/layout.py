@@ -6,12 +6,19 @@ from deblurcli.errors import InputError
 
 
 class Layout:
-    """A plane is shaped (samples, *space): colour samples stay together."""
+    """A plane is shaped (samples, *space). Colour stays together, and for a volume so does z."""
 
-    def __init__(self, shape: tuple[int, ...], axes: str) -> None:
+    def __init__(self, shape: tuple[int, ...], axes: str, volume: bool = False) -> None:
         if len(shape) != len(axes) or not {"Y", "X"} <= set(axes) or not all(shape):
             raise InputError(f"an array of shape {shape} with axes {axes} is not an image")
-        self.shape, self.axes, self.space = shape, axes, "YX"
+        if volume and "Z" not in axes:
+            if "Q" not in axes:
+                raise InputError(
+                    f"the kernel is a volume, but the image's axes are {axes}; use a flat "
+                    "kernel, or name the depth with --axes"
+                )
+            axes = "Z".join(axes.rsplit("Q", 1))
+        self.shape, self.axes, self.space = shape, axes, "ZYX" if volume else "YX"
         self._outer = [i for i, axis in enumerate(axes) if axis not in "S" + self.space]
         self._inner = [axes.index(axis) for axis in "S" + self.space if axis in axes]
         self.stack = tuple(shape[i] for i in self._outer)
@@ -37,7 +44,7 @@ class Layout:
 
     def broadcast(self, array: np.ndarray, name: str) -> np.ndarray:
         """Give a mask the image's shape. It may lack the colour axis, or all but space."""
-        for kept in (self.axes, self.axes.replace("S", ""), self.space):
+        for kept in (self.axes, self.axes.replace("S", ""), self.space, "YX"):
             sizes = [
                 n if axis in kept else 0 for n, axis in zip(self.shape, self.axes, strict=True)
             ]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deblurcli.model.problem import Problem
+from deblurcli.model.problem import Problem, Scale
 from deblurcli.model.psf import Psf
 from deblurcli.pipeline.problem import build_problem
 from deblurcli.settings.algorithms import AlgorithmSettings
@@ -26,9 +26,11 @@ class Restored(NamedTuple):
     warnings: list[str]
 
 
-def restore_plane(plane: np.ndarray, psf: Psf, preset: Preset, monitor: Monitor) -> Restored:
+def restore_plane(
+    plane: np.ndarray, psf: Psf, preset: Preset, scale: Scale, monitor: Monitor
+) -> Restored:
     """`plane` has NaN in its gaps, and is used up. The monitor's PSNR gets the image's part."""
-    problem = build_problem(plane, psf, preset)
+    problem = replace(build_problem(plane, psf, preset), scale=scale)
     window = problem.blur.window
     if score := monitor.psnr:
         monitor = replace(monitor, psnr=lambda x: score(x[window]))
@@ -64,5 +66,5 @@ def _with_patches(
     )
     steps = refine(problem, pilot.x, patches)
     return pilot.followed_by(
-        solve(problem, steps, 0, patches.rounds + 1, monitor.part(0.3, 1, pilot))
+        solve(problem, steps, 0, patches.rounds + 1, monitor.part(0.3, 1, pilot.history[-1]))
     )

@@ -13,14 +13,17 @@ from deblurcli.pipeline.observation import Observation, observe
 from deblurcli.pipeline.terms import build_terms
 from deblurcli.settings import objective
 from deblurcli.settings.preset import Preset
-from deblurcli.settings.section import resolved
+from deblurcli.settings.section import chosen, resolved
 
 
 def build_problem(plane: np.ndarray, psf: Psf, preset: Preset) -> Problem:
     """`plane` has NaN in its gaps, and is used up."""
     blur = build_blur(psf, plane.shape, preset.boundary, plane.dtype)
     observation = observe(plane, blur, preset)
-    terms = build_terms(resolved(preset.regulariser), blur.scene, preset.boundary == "periodic")
+    spacing = chosen(preset.spacing, ()) if len(blur.scene) == 3 else ()
+    terms = build_terms(
+        resolved(preset.regulariser), blur.scene, preset.boundary == "periodic", spacing
+    )
     return Problem(blur, _fidelity(observation, preset.fidelity), terms, _bounds(preset))
 
 

@@ -19,10 +19,14 @@ from deblurcli.settings.section import resolved
 
 
 def build_terms(
-    sections: Sequence[TermSettings], scene: tuple[int, ...], periodic: bool
+    sections: Sequence[TermSettings],
+    scene: tuple[int, ...],
+    periodic: bool,
+    spacing: Sequence[float] = (),
 ) -> tuple[Term, ...]:
-    """A term of weight 0 is left out."""
-    gradient = Gradient((1.0,) * len(scene), periodic)
+    """A term of weight 0 is left out. Differences are per the smallest step of `spacing`."""
+    steps = spacing or [1.0] * len(scene)
+    gradient = Gradient(tuple(min(steps) / step for step in steps), periodic)
     return tuple(_term(section, scene, gradient) for section in sections if section.weight)
 
 

@@ -40,6 +40,8 @@ class Preset(Section):
 
     version: Literal[1] = 1
     kernel: KernelSettings | None = None
+    centre_kernel: bool = False
+    """Take out a kernel's offset of less than a pixel, which would shift the result."""
     noise: NoiseSettings = AutoNoise()
     fidelity: FidelitySettings = AutoFidelity()
     regulariser: Regulariser = "auto"

@@ -11,7 +11,7 @@ from deblurcli.errors import DivergedError
 from deblurcli.model.functionals import length
 from deblurcli.model.problem import Problem
 from deblurcli.runtime.clock import CLOCK
-from deblurcli.solvers.progress import Row, Step, Watcher
+from deblurcli.solvers.progress import Row, Step, Watcher, continued
 
 _LOGGING_SHARE = 0.1
 """Of the solver's time that the objective may take, unless a log interval is given."""
@@ -29,13 +29,13 @@ class Monitor:
     psnr: Callable[[np.ndarray], float] | None = None
     log_every: int | None = None
 
-    def part(self, begin: float, end: float, earlier: "Solution | None" = None) -> "Monitor":
+    def part(self, begin: float, end: float, last: Row | None = None) -> "Monitor":
         """For a solve that is this share of the work, and whose rows follow earlier ones."""
         if not (watch := self.watch):
             return self
 
         def relay(row: Row, share: float) -> None:
-            watch(earlier.continued(row) if earlier else row, begin + share * (end - begin))
+            watch(continued(row, last), begin + share * (end - begin))
 
         return replace(self, watch=relay)
 
@@ -48,14 +48,9 @@ class Solution:
     seconds: float
     objective: float
 
-    def continued(self, row: Row) -> Row:
-        """A row of the next solve, counted on from this one."""
-        iteration = len(self.history) + row.iteration
-        return row._replace(iteration=iteration, seconds=self.seconds + row.seconds)
-
     def followed_by(self, later: "Solution") -> "Solution":
         """Two solves as one. It ran into its limit if either did."""
-        history = (*self.history, *map(self.continued, later.history))
+        history = (*self.history, *(continued(row, self.history[-1]) for row in later.history))
         reason = later.stop_reason if later.stop_reason == "max_iter" else self.stop_reason
         return Solution(later.x, history, reason, self.seconds + later.seconds, later.objective)
 

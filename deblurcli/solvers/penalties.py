@@ -61,8 +61,9 @@ def fidelity_curvature(problem: Problem, prior: float) -> float:
             return 1 / residual
         case Huber(delta=delta):
             return min(1, delta / residual)
-        case Poisson(data=data):
-            return 1 / (float(data.mean(dtype=np.float64)) or problem.contrast)
+        case Poisson(data=data, background=background):
+            mean = problem.scale.mean + background if problem.scale else data.mean(dtype=np.float64)
+            return 1 / max(float(mean), 0.01 * problem.contrast)
         case Ball(data=data, radius=radius):
             # At the usual weight for noise sigma, the prior's penalty is (sigma / contrast)² × 5.
             sigma = max(radius / np.sqrt(data.size) / problem.contrast, 2e-3)

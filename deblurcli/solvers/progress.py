@@ -16,6 +16,15 @@ class Row(NamedTuple):
     psnr: float | None
 
 
+def continued(row: Row, last: Row | None) -> Row:
+    """A row of a later solve, counted on from the last row of the earlier ones."""
+    if last is None:
+        return row
+    return row._replace(
+        iteration=last.iteration + row.iteration, seconds=last.seconds + row.seconds
+    )
+
+
 Watcher = Callable[[Row, float], None]
 """Called after every iteration with its row and an estimate of the share of the work done."""
 

@@ -30,7 +30,7 @@ def stack():
 
 def test_each_channel_has_its_kernel_and_one_estimate_for_all_its_planes(stack):
     psfs = np.array([kernels.gaussian(width, 13) for width in WIDTHS])
-    result = restore(stack, psfs, axes="TCYX", preset="fast")
+    result = restore(stack, psfs, axes="TCYX", preset="fast", tol=0, max_iter=600)
     assert [own.noise.sigma for own in result.preset.per_channel] == pytest.approx(SIGMAS, rel=0.2)
     for channel, own in enumerate(result.preset.per_channel):
         alone = restore(stack[2, channel], psfs[channel], **dict(own))
