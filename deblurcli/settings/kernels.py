@@ -170,4 +170,14 @@ class GridKernels(Section):
         return self
 
 
-KernelSettings = Annotated[SingleKernel | ChannelKernels | GridKernels, Field(discriminator="type")]
+class BlindKernel(Section):
+    """Estimated from the image: any shape up to `size` pixels wide, or one of the models."""
+
+    type: Literal["blind"] = "blind"
+    size: Annotated[int, Field(ge=3, le=255)] | Literal["auto"] = "auto"
+    model: Literal["shake", "gaussian", "disk", "motion"] = "shake"
+
+
+KernelSettings = Annotated[
+    SingleKernel | ChannelKernels | GridKernels | BlindKernel, Field(discriminator="type")
+]
