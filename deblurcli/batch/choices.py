@@ -10,6 +10,11 @@ def chosen(record: Record, section: str) -> str:
     return _spec(record.preset.get(section, "")) if record.preset else ""
 
 
+def estimated(record: Record) -> str:
+    """The fitted parameters of an estimated kernel, or else where it was saved."""
+    return _spec(record.kernel_fit) if record.kernel_fit else record.kernel_file or ""
+
+
 def _spec(value: Any) -> str:
     if isinstance(value, dict):
         keys = ",".join(

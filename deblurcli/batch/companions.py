@@ -10,7 +10,13 @@ from deblurcli.files.axes import with_axes
 from deblurcli.files.images import SUFFIXES, read_image
 from deblurcli.files.picture import Picture
 from deblurcli.files.pieces import converted
-from deblurcli.settings.kernels import ChannelKernels, FileKernel, KernelSettings
+from deblurcli.settings.kernels import (
+    ChannelKernels,
+    FileKernel,
+    GridKernels,
+    KernelSettings,
+    StarsKernel,
+)
 
 
 def read_input(path: Path, axes: str | None) -> Picture:
@@ -22,6 +28,10 @@ def read_input(path: Path, axes: str | None) -> Picture:
 def kernel_files(kernel: KernelSettings | None) -> list[Path]:
     if isinstance(kernel, ChannelKernels):
         return [path for part in kernel.kernels for path in kernel_files(part)]
+    if isinstance(kernel, GridKernels):
+        return [path for row in kernel.kernels for part in row for path in kernel_files(part)]
+    if isinstance(kernel, StarsKernel):
+        return [kernel.image]
     return [kernel.path] if isinstance(kernel, FileKernel) else []
 
 

@@ -9,6 +9,9 @@ from typing import NamedTuple
 from deblurcli.errors import SettingsError
 from deblurcli.files.images import format_of_name
 
+KERNEL_SUFFIX = ".kernel.npy"
+"""Follows an output's name, for the kernel that was estimated for it."""
+
 
 class Source(NamedTuple):
     """An input image."""
@@ -78,7 +81,16 @@ def _match(pattern: str, root: Path, recursive: bool, avoid: Path | None) -> Ite
 
 def _is_image(path: Path) -> bool:
     """Hidden names cover macOS's `._a.png` and our own temporary files."""
-    return not path.name.startswith(".") and format_of_name(path) is not None
+    if path.name.startswith(".") or format_of_name(path) is None:
+        return False
+    return not _is_saved_kernel(path)
+
+
+def _is_saved_kernel(path: Path) -> bool:
+    owner = path.name.removesuffix(KERNEL_SUFFIX)
+    return owner != path.name and bool(
+        format_of_name(Path(owner)) or path.with_name(f"{owner}.json").exists()
+    )
 
 
 def _is_pattern(text: str) -> bool:

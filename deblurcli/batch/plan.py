@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from deblurcli.batch.inputs import Source, find_inputs
+from deblurcli.batch.inputs import KERNEL_SUFFIX, Source, find_inputs
 from deblurcli.errors import SettingsError
 from deblurcli.files.images import FORMATS, SUFFIXES, format_of_name, output_format
 
@@ -32,6 +32,15 @@ class Task:
     @property
     def log(self) -> Path:
         return self.output.with_name(self.output.name + ".csv")
+
+    @property
+    def kernel(self) -> Path:
+        """Written only if the kernel is estimated."""
+        return self.output.with_name(self.output.name + KERNEL_SUFFIX)
+
+    def written(self, kernel: bool = False) -> tuple[Path, ...]:
+        """In the order in which they get their names."""
+        return (self.record, self.log, *([self.kernel] if kernel else []), self.output)
 
 
 @dataclass(frozen=True)
@@ -75,16 +84,38 @@ def make_plan(
     return Plan(tasks, target)
 
 
-def protect(plan: Plan, also_read: Iterable[Path] = ()) -> None:
+def protect(
+    plan: Plan, also_read: Iterable[Path] = (), report: Path | None = None, kernels: bool = False
+) -> None:
     """Refuse a plan that would write over a file that it reads, under any of the file's names."""
     read = {_identity(path): path for path in (*also_read, *(task.input for task in plan.tasks))}
     read.pop(None, None)
-    written = [path for task in plan.tasks for path in (task.output, task.record, task.log)]
-    for path in filter(None, (*written, plan.summary)):
+    written = [path for task in plan.tasks for path in reversed(task.written(kernels))]
+    written += [plan.summary] if plan.summary else []
+    if kernels:
+        _check_distinct(plan.tasks, kernels)
+    if report:
+        if victim := read.get(_identity(report)):
+            raise SettingsError(f"--report would replace {victim}, which this run reads")
+        _check_report(report, written)
+    for path in written:
         if victim := read.get(_identity(path)):
             raise SettingsError(
                 f"the output would replace {victim}, which this run reads; choose another -o"
             )
+
+
+def _check_report(report: Path, written: Iterable[Path]) -> None:
+    _check_folder(report.parent)
+    place = Path(_folded(report.resolve()))
+    for path in written:
+        other = Path(_folded(path.resolve()))
+        if other.is_relative_to(place) or place.is_relative_to(other):
+            raise SettingsError(f"--report {report} collides with the output {path}")
+
+
+def _folded(path: Path) -> str:
+    return unicodedata.normalize("NFC", str(path)).casefold()
 
 
 def _known_format(text: str) -> str:
@@ -125,14 +156,14 @@ def _renamed(source: Source, format: str | None) -> Path:
     return source.name.with_name(stem + SUFFIXES[format][0])
 
 
-def _check_distinct(tasks: Iterable[Task]) -> None:
+def _check_distinct(tasks: Iterable[Task], kernels: bool = False) -> None:
     """Case is ignored, as it is on the file systems that a folder may be copied to."""
     claimed: dict[str, Task] = {}
     for task in tasks:
-        for path in (task.output, task.record, task.log):
-            first = claimed.setdefault(unicodedata.normalize("NFC", str(path)).casefold(), task)
+        for path in reversed(task.written(kernels)):
+            first = claimed.setdefault(_folded(path), task)
             if first is not task:
-                exact = path in (first.output, first.record, first.log)
+                exact = path in first.written(kernels)
                 raise SettingsError(
                     f"{first.input} and {task.input} would both be written to {path}"
                     + ("" if exact else ", letter case aside")

@@ -31,6 +31,7 @@ class Checksums:
     mask: str | None = None
     output: str | None = None
     log: str | None = None
+    kernel_file: str | None = None
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ class Requested:
     axes: str | None = None
     mask: str | None = None
     """An absolute path."""
+    blind: str | None = None
+    """How the kernel was to be estimated."""
 
 
 def _versions() -> dict[str, str]:
@@ -74,6 +77,12 @@ class Record:
     format: str | None = None
     mask: str | None = None
     reference: str | None = None
+    crop: tuple[int, ...] | None = None
+    """X, Y, width and height of the part of the input that was restored."""
+    kernel_file: str | None = None
+    """Where an estimated kernel was saved."""
+    kernel_fit: dict[str, Any] | None = None
+    """The parametric kernel that was fitted, as a `kernel` section."""
     seed: int | None = None
     preset: dict[str, Any] | None = None
     requested: Requested | None = None

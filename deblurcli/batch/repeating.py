@@ -29,6 +29,15 @@ class Earlier:
         format = self.flags.format
         return None if format == format_of_name(self.record.input) else format
 
+    def crop(self) -> tuple[int, ...] | None:
+        crop = self.record.crop
+        if crop is None:
+            return None
+        whole = isinstance(crop, tuple) and all(type(n) is int and n >= 0 for n in crop)
+        if not whole or len(crop) != 4 or not all(crop[2:]):
+            raise SettingsError(f"{self.path}: its crop is not [x, y, width, height]")
+        return crop
+
     def mask(self) -> Path | None:
         names = [Path(name) for name in (self.flags.mask, self.record.mask) if name]
         for path in names:

@@ -32,15 +32,19 @@ class Wanted:
 
     requested: Requested
     checksums: Checksums
+    crop: tuple[int, ...] | None = None
 
     def differences(self, record: Record) -> list[str]:
-        found = [
-            key
-            for key in ("input", "kernel", "mask")
-            if getattr(self.checksums, key) != getattr(record.checksums, key)
-        ]
-        # Asking for what an `auto` resolved to is asking for the same thing.
         before = record.requested or Requested()
+        same = {
+            key: getattr(self.checksums, key) == getattr(record.checksums, key)
+            for key in ("input", "kernel", "mask")
+        }
+        if self.requested.blind:  # Its values are not known until it is estimated.
+            same["kernel"] = self.requested.blind == before.blind
+        same["crop"] = self.crop == record.crop
+        found = [key for key, equal in same.items() if not equal]
+        # Asking for what an `auto` resolved to is asking for the same thing.
         if self.requested.preset not in (before.preset, settings_checksum(record.preset or {})):
             found.append("settings")
         return found + [
@@ -55,8 +59,8 @@ def left_alone(task: Task, path: Path, reason: str = "exists") -> Record:
     return Record(str(task.input), str(task.output), "skipped", warnings=(note,))
 
 
-def foreign_companion(task: Task) -> Record | None:
-    """For a task without an output: a skip, if its record or log would replace another's file."""
+def foreign_companion(task: Task, kernel: bool = False) -> Record | None:
+    """For a task without an output: a skip, if a file beside it would replace another's."""
     record = read_record(task.record)
     if record is None and os.path.lexists(task.record):
         return left_alone(task, task.record, _FOREIGN)
@@ -64,6 +68,9 @@ def foreign_companion(task: Task) -> Record | None:
         ours = record and (record.checksums.log is None or _holds(task.log, record.checksums.log))
         if not ours:
             return left_alone(task, task.log, _FOREIGN)
+    saved = record.checksums.kernel_file if record else None
+    if kernel and os.path.lexists(task.kernel) and not _holds(task.kernel, saved):
+        return left_alone(task, task.kernel, _FOREIGN)
     return None
 
 
@@ -91,7 +98,7 @@ def clear_leftovers(tasks: Iterable[Task], folder: Path | None = None) -> None:
 
 def _complete(task: Task, leftover: Path) -> bool:
     """The record is renamed first, so a run may have died before the log and the image were."""
-    for key, path in (("output", task.output), ("log", task.log)):
+    for key, path in (("output", task.output), ("log", task.log), ("kernel_file", task.kernel)):
         record = read_record(task.record) if was_meant_for(leftover, path) else None
         if record and _holds(leftover, getattr(record.checksums, key)):
             if os.path.lexists(path) and path.lstat().st_ctime > task.record.stat().st_ctime:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from deblurcli.batch.choices import chosen
+from deblurcli.batch.choices import chosen, estimated
 from deblurcli.batch.plan import Task
 from deblurcli.batch.records import Record
 from deblurcli.files.atomic import replacing
@@ -19,7 +19,7 @@ _FIGURES = (
     *("objective", "psnr", "isnr", "ssim"),
 )
 _SECTIONS = ("noise", "fidelity", "regulariser")
-_HEADER = (*_NAMES, *_FIGURES, *_SECTIONS, "warnings", "error")
+_HEADER = (*_NAMES, *_FIGURES, *_SECTIONS, "warnings", "error", "estimated_kernel")
 _SPOOL_BYTES = 1 << 18
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -84,6 +84,7 @@ def _summary_row(record: Record) -> list[object]:
         *(chosen(record, section) for section in _SECTIONS),
         "; ".join(record.warnings),
         record.error,
+        estimated(record),
     ]
 
 

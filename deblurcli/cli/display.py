@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from typing import Self
 
-from deblurcli.batch.choices import chosen
+from deblurcli.batch.choices import chosen, estimated
 from deblurcli.batch.plan import Plan, Task
 from deblurcli.batch.records import Record
 from deblurcli.cli.options import DisplayFlags
@@ -88,7 +88,7 @@ def time_left(elapsed: float, share: float) -> str:
 
 
 def _headline(record: Record) -> str:
-    figures = []
+    figures = [f"kernel {estimated(record)}"] if record.kernel_file else []
     if record.iterations is not None:
         limit = " (the limit)" if record.stop_reason == "max_iter" else ""
         figures.append(f"noise {chosen(record, 'noise')}")

@@ -82,6 +82,7 @@ def kernel(
       motion:length=L[,angle=A]    a streak, A degrees anticlockwise from horizontal
       box:size=N                   a uniform square
       rational[:size=N]            1 / (1 + i^2 + j^2)
+      stars:image=FILE[,size=N]    the average of isolated stars or beads
       none                         no blur
       FILE                         .npy, TIFF, PNG or text
 
@@ -96,12 +97,13 @@ def kernel(
 
     from deblurcli.files.images import read_image
     from deblurcli.files.kernels import write_kernel
-    from deblurcli.pipeline.kernel import build_psf, suited
+    from deblurcli.pipeline.kernel import build_psf, refuse_blind, star_psf, suited
     from deblurcli.pipeline.preparation import prepared, resampled
     from deblurcli.settings.load import dump_preset, load_preset
 
     preset = load_preset(None, {"kernel": spec})
     assert preset.kernel is not None
+    refuse_blind(preset.kernel)
     _check_targets(output, plot, like, list(_paths(dump_preset(preset)["kernel"])))
     wanted, own = _spacing(pixel_size, "--pixel-size"), _spacing(measured_at, "--measured-at")
     image = None if like is None else read_image(like)
@@ -113,6 +115,9 @@ def kernel(
     if prepare or background is not None:
         psf, levels = prepared(preset.kernel, background)
         rows.append(("removed", f"a background of {', '.join(f'{v:z.5g}' for v in levels)}"))
+    elif preset.kernel.type == "stars":
+        psf, counts = star_psf(preset.kernel)
+        rows.append(("averaged", f"{', '.join(map(str, counts))} stars or beads"))
     else:
         psf = build_psf(preset.kernel, wanted)
     if image is not None:
@@ -180,8 +185,7 @@ def _optics(settings: "KernelSettings") -> Iterator[tuple[str, str]]:
 def _paths(section: object) -> Iterator[str]:
     """The files that a dumped section names, at any depth."""
     if isinstance(section, dict):
-        if section.get("path"):
-            yield section["path"]
+        yield from (section[key] for key in ("path", "image") if section.get(key))
         section = list(section.values())
     if isinstance(section, list):
         for item in section:

@@ -4,6 +4,7 @@ import functools
 import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -61,6 +62,7 @@ class FileFlags:
     memory: int | None = None
     """Bytes of resident memory for the whole run."""
     scheduler: str | None = None
+    report: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,8 @@ def missing_kernel() -> SettingsError:
         "  -k disk:radius=4               defocus\n"
         "  -k motion:length=15,angle=30   straight motion\n"
         "  -k psf.tif                     a measured kernel\n"
+        "  -k stars:image=field.fits      the average of stars or beads\n"
+        "  -k blind                       unknown: `deblur run` estimates it\n"
         "  -k none                        no blur, only noise"
     )
 
@@ -111,6 +115,16 @@ def _parse_size(_: click.Context, __: click.Parameter, value: str | None) -> int
     raise click.BadParameter("give a size above zero, such as 1GB, 512M or 1.5GiB, or bytes")
 
 
+def parse_crop(_: click.Context, __: click.Parameter, value: str | None) -> tuple[int, ...] | None:
+    if value is None:
+        return None
+    if re.fullmatch(r" *\d{1,12} *(, *\d{1,12} *){3}", value):
+        numbers = tuple(map(int, value.split(",")))
+        if all(numbers[2:]):
+            return numbers
+    raise click.BadParameter("give left, top, width and height in pixels, as in 100,50,256,256")
+
+
 def _gathered(name: str, kind: type, *parameters: Decorator) -> Decorator:
     """Add `parameters` to a command, which receives them as one `kind` called `name`."""
 
@@ -136,7 +150,7 @@ _DEGRADATION: tuple[Decorator, ...] = (
         "--kernel",
         metavar="SPEC",
         help="The blur: gaussian:sigma=2, disk:radius=4, motion:length=15,angle=30, box:size=5, "
-        "rational, none, or a file.",
+        "rational, stars:image=FILE, none, or a file. With run, blind estimates it.",
     ),
     click.option(
         "-p",
@@ -228,6 +242,14 @@ RESOURCES: tuple[Decorator, ...] = (
         metavar="ADDRESS",
         help="Send the work to this Dask scheduler; local starts a cluster on this machine.",
     ),
+)
+
+
+REPORT: Decorator = click.option(
+    "--report",
+    metavar="FILE.html",
+    type=click.Path(dir_okay=False, readable=False, path_type=Path),
+    help="Write one self-contained web page that shows the results.",
 )
 
 

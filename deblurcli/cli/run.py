@@ -1,6 +1,5 @@
 """`deblur run`."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -22,11 +21,17 @@ from deblurcli.runtime.threads import hold_blas
     help="The truth, a file or a folder, for PSNR, ISNR and SSIM. It never affects the result.",
 )
 @click.option(
+    "--crop",
+    metavar="X,Y,W,H",
+    callback=options.parse_crop,
+    help="Restore only this part, to try settings quickly: left, top, width and height.",
+)
+@click.option(
     "--estimate-once",
     is_flag=True,
-    help="Choose the noise and the weights once, from a sample, and use them for every file.",
+    help="Choose the noise, the weights and a blind kernel once, and use them for every file.",
 )
-@options.file_flags("restored/", *options.RESOURCES)
+@options.file_flags("restored/", *options.RESOURCES, options.REPORT)
 @click.option(
     "--log-every",
     type=click.IntRange(min=1),
@@ -40,6 +45,7 @@ def run(
     display: options.DisplayFlags,
     mask: Path | None,
     reference: Path | None,
+    crop: tuple[int, ...] | None,
     estimate_once: bool,
     log_every: int | None,
 ) -> None:
@@ -53,6 +59,7 @@ def run(
     Examples:
       deblur run blurred.png -k gaussian:sigma=2
       deblur run shaken.jpg -k motion:length=15,angle=30 -o sharp.png
+      deblur run shaken.jpg -k blind --crop 800,600,400,400 -o trial.png
       deblur run scans/ -r -k psf.tif -p poisson -o sharp/
       deblur run 'night/*.tif' -k disk:radius=3 --regulariser tv:weight=0.5
       deblur run shaken.jpg -p sharp.png.json -o again.png
@@ -63,22 +70,25 @@ def run(
         raise options.missing_kernel()
 
     from deblurcli.batch.companions import kernel_files
+    from deblurcli.batch.cropping import Crop
     from deblurcli.batch.kernels import common_psf
-    from deblurcli.batch.plan import make_plan, protect
+    from deblurcli.batch.plan import Plan, make_plan, protect
     from deblurcli.batch.repeating import earlier_run
     from deblurcli.batch.restoring import Restoring
     from deblurcli.cli.working import work_through
     from deblurcli.pipeline.checks import check_preset
 
     check_preset(preset)
-    psf = common_psf(preset)
+    psf = None if preset.kernel.type == "blind" else common_psf(preset)
     dtype, axes, usual_format = files.dtype, files.axes, None
     if earlier := earlier_run(settings.preset):
         if settings.kernel is None and psf is not None:
             earlier.check_kernel(psf, kernel_files(preset.kernel))
         mask, usual_format = mask or earlier.mask(), earlier.format
         dtype, axes = dtype or earlier.flags.dtype, axes or earlier.flags.axes
-    job = Restoring(preset, psf, mask, reference, dtype, log_every, axes, files.memory)
+        crop = crop or earlier.crop()
+    part = Crop(*crop) if crop else None
+    job = Restoring(preset, psf, mask, reference, dtype, log_every, axes, files.memory, crop=part)
     plan = make_plan(
         files.inputs,
         files.output,
@@ -86,9 +96,11 @@ def run(
         format=files.format,
         usual_format=usual_format,
     )
-    protect(plan, job.also_reads(plan))
+    protect(plan, job.also_reads(plan), files.report, kernels=job.blind)
+    if files.report and settings.preset:
+        protect(Plan((), None), [Path(settings.preset)], files.report)
     if estimate_once:
-        from deblurcli.batch.sharing import shared_preset
+        from deblurcli.batch.sharing import sharing
 
-        job = replace(job, preset=shared_preset(job, plan))
+        job = sharing(job, plan, overwrite=files.overwrite, dry_run=files.dry_run)
     work_through(job, job.cost, plan, files, display, summary=plan.summary)

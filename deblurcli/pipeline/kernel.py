@@ -23,7 +23,10 @@ _SAME_SPACING = 0.03
 
 def build_psf(settings: sections.KernelSettings, spacing: Mapping[str, float] | None = None) -> Psf:
     """`spacing` is the image's micrometres a pixel by axis letter, for what is `auto`."""
+    refuse_blind(settings)
     settings = with_spacing(settings, spacing or {})
+    if isinstance(settings, sections.StarsKernel):
+        return star_psf(settings)[0]
     if isinstance(settings, sections.ChannelKernels):
         parts = [build_psf(kernel) for kernel in settings.kernels]
         if any(part.channels > 1 for part in parts):
@@ -45,6 +48,31 @@ def build_psf(settings: sections.KernelSettings, spacing: Mapping[str, float] | 
         return _widefield(settings)
     values = _generate(settings)
     return psf_from_array(values, "ZYX"[-values.ndim :])
+
+
+def refuse_blind(settings: sections.KernelSettings | None) -> None:
+    if isinstance(settings, sections.BlindKernel):
+        raise SettingsError(
+            "a blind kernel exists only once `deblur run IMAGE -k blind` has estimated it; "
+            "that saves it as OUTPUT.kernel.npy, which can be named here"
+        )
+
+
+def star_psf(settings: sections.StarsKernel) -> tuple[Psf, list[int]]:
+    """The kernel, and the number of stars that each channel's is the average of."""
+    from deblurcli.estimate.stars import average_stars
+
+    values, axes, spacing = read_calibrated(settings.image)
+    try:
+        if "T" in axes:
+            raise SettingsError("stars are taken from one image or volume, not a time series")
+        found = [average_stars(channel, settings.size) for channel in by_channel(values, axes)]
+        psf = _normalised(stack([kernel for kernel, _ in found]))
+    except SettingsError as error:
+        raise SettingsError(f"{settings.image}: {error}") from None
+    counts = [count for _, count in found]
+    few = f"{settings.image.name} has under three usable stars, too few to tell an odd one"
+    return replace(psf, warnings=(few,) if min(counts) < 3 else (), spacing=spacing), counts
 
 
 def psf_from_array(values: np.ndarray, axes: str) -> Psf:

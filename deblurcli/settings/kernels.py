@@ -134,6 +134,14 @@ class FileKernel(Section):
     path: Path
 
 
+class StarsKernel(Section):
+    """The average of the isolated stars or beads in `image`, `size` pixels wide."""
+
+    type: Literal["stars"] = "stars"
+    image: Path
+    size: Annotated[int, Field(ge=5, le=255)] | None = None
+
+
 SingleKernel = Annotated[
     GaussianKernel
     | AiryKernel
@@ -144,7 +152,8 @@ SingleKernel = Annotated[
     | MotionKernel
     | RationalKernel
     | NoKernel
-    | FileKernel,
+    | FileKernel
+    | StarsKernel,
     Field(discriminator="type"),
 ]
 KernelRow = Annotated[tuple[SingleKernel, ...], Field(min_length=1)]
