@@ -5,8 +5,9 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -19,6 +20,9 @@ from deblurcli.batch.tables import Summary, is_summary
 from deblurcli.cli.display import PlainDisplay
 from deblurcli.cli.options import DisplayFlags, FileFlags
 from deblurcli.cli.text import say
+
+if TYPE_CHECKING:
+    from deblurcli.report.page import Report
 
 
 class _Terminated(KeyboardInterrupt):
@@ -34,6 +38,7 @@ def work_through(
     summary: Path | None = None,
 ) -> None:
     """Do every task, and exit with status 1 if any failed."""
+    report = _prepare_report(job, plan, files)
     display = _choose_display(plan, flags, files.dry_run)
     if files.dry_run:
         executor: Executor = DryRun()
@@ -41,13 +46,17 @@ def work_through(
         clear_leftovers(plan.tasks, plan.folder)
         executor = _choose_executor(plan, cost, files, animated=type(display) is not PlainDisplay)
     accounted = True
-    with _ending_on_sigterm(), closing(Summary(plan.tasks)) as rows:
+    with _ending_on_sigterm(), closing(Summary(plan.tasks)) as rows, ExitStack() as cleanup:
+        if report:
+            cleanup.callback(report.close)
         try:
             finished = executor.run(job, plan.tasks, files.overwrite, display)
             with display, closing(finished):
                 for task, record in finished:
                     if summary:
                         rows.add(task, record)
+                    if report:
+                        report.add(task, record)
                     if flags.json:
                         click.echo(record.to_json())  # It flushes.
                     display.end(task, record)
@@ -56,6 +65,8 @@ def work_through(
             if not files.dry_run:
                 clear_leftovers(plan.tasks, plan.folder)
                 accounted = not summary or _summarise(summary, rows, files.overwrite)
+        if report and not _write_report(report, flags.quiet):
+            accounted = False
     if display.counts["failed"] or not accounted:
         raise click.exceptions.Exit(1)
 
@@ -106,5 +117,27 @@ def _summarise(path: Path, rows: Summary, overwrite: bool) -> bool:
             rows.write(path)
     except OSError as error:
         say(f"Error: {path}: {error.strerror or error}")
+        return False
+    return True
+
+
+def _prepare_report(job: Job, plan: Plan, files: FileFlags) -> "Report | None":
+    if files.report is None:
+        return None
+    from deblurcli.report.page import Report, check_target
+
+    also_read = job.also_reads(plan) if hasattr(job, "also_reads") else []
+    check_target(files.report, plan, also_read, files.overwrite)
+    return None if files.dry_run else Report(files.report, plan, files.memory)
+
+
+def _write_report(report: "Report", quiet: bool) -> bool:
+    """False if it could not be written."""
+    if not quiet:
+        say(f"Writing the report to {report.path}")
+    try:
+        report.write()
+    except OSError as error:
+        say(f"Error: {report.path}: {error.strerror or error}")
         return False
     return True

@@ -1,0 +1,1 @@
+"""The page of `--report`, built from records and the files that they name."""

@@ -1,0 +1,102 @@
+"""What the page says of one image: its row in the table, and its details."""
+
+import csv
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from deblurcli.batch.choices import chosen
+from deblurcli.batch.kernels import common_psf
+from deblurcli.batch.plan import Task
+from deblurcli.batch.records import Record
+from deblurcli.errors import InputError
+from deblurcli.files.limits import within
+from deblurcli.pipeline.kernel import suited
+from deblurcli.report.pair import Pair
+from deblurcli.report.pictures import Sizes, comparison, kernel_views, residual_view
+from deblurcli.report.residual import residual
+from deblurcli.settings.load import load_preset
+
+_SECTIONS = (
+    *("kernel", "noise", "fidelity", "regulariser", "boundary"),
+    *("bounds", "algorithm", "tolerances", "precision"),
+)
+_FACTS = ("input", "output", "kernel_file", "crop", "mask", "reference", "dtype", "stop_reason")
+_POINTS = 120
+
+
+def row_of(task: Task, record: Record, problems: list[str]) -> dict[str, Any]:
+    figures = {key: getattr(record, key) for key in ("iterations", "seconds", "psnr", "isnr")}
+    return {
+        "name": str(task.name),
+        "status": record.status,
+        "error": record.error,
+        "warnings": [*record.warnings, *problems],
+        "size": " × ".join(map(str, record.shape or ())),
+        "noise": chosen(record, "noise"),
+        **{key: _finite(value) for key, value in figures.items()},
+    }
+
+
+def details_of(
+    task: Task, record: Record, sizes: Sizes | None, memory: int | None
+) -> dict[str, Any]:
+    """Whatever can be shown; `problems` names the rest. Without `sizes` there are no pictures."""
+    facts = {key: chosen(record, key) for key in _SECTIONS}
+    if record.preset and record.preset.get("per_channel"):
+        facts["per_channel"] = chosen(record, "per_channel")
+    facts["bounds"] = facts["bounds"].replace(" + ", " to ").replace("None", "no limit")
+    facts |= {key: str(getattr(record, key) or "") for key in _FACTS}
+    problems: list[str] = []
+    details: dict[str, Any] = {
+        "facts": [[key.replace("_", " "), text] for key, text in facts.items() if text],
+        "problems": problems,
+    }
+    if record.status not in ("restored", "skipped") or record.preset is None:
+        return details
+    if sizes is None:
+        return details | {"note": "The page is full, so this image has no pictures."}
+    with _excused("the convergence curve", problems):
+        details["curves"] = _curves(task.log)
+    with _excused("the pictures", problems), within(memory, task.output.parent):
+        pair = Pair(task, record)
+        shown, box = comparison(pair, sizes)
+        details |= shown
+        with _excused("the kernel or the residual", problems):
+            preset = load_preset(task.record)
+            psf = common_psf(preset)
+            if psf is None:
+                raise InputError("the record does not give the kernel's sampling")
+            psf = suited(psf, pair.before.layout.shape, pair.before.layout.axes)
+            details["kernels"] = kernel_views(psf, sizes)
+            details["residual"] = residual_view(residual(pair, box, psf, preset), sizes)
+    return details
+
+
+@contextmanager
+def _excused(what: str, problems: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # One image must not cost the whole page.
+        problems.append(f"the report cannot show {what}: {error or type(error).__name__}")
+
+
+def _curves(log: Path) -> dict[str, list[tuple[int, float]]]:
+    curves: dict[str, list[tuple[int, float]]] = {"change": [], "objective": [], "psnr": []}
+    with log.open(encoding="utf-8", newline="") as file:
+        for row in csv.DictReader(file):
+            for key, points in curves.items():
+                value = float(row[key] or "nan")
+                if math.isfinite(value) and (key != "change" or value > 0):
+                    points.append((int(row["iteration"]), float(f"{value:.6g}")))
+    return {
+        key: [*points[: -1 : math.ceil(len(points) / _POINTS)], points[-1]]
+        for key, points in curves.items()
+        if len(points) > 1
+    }
+
+
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None

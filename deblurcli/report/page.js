@@ -1,0 +1,154 @@
+"use strict";
+// Text from the records only ever enters the page as text nodes.
+
+const find = (selector) => document.querySelector(selector);
+const rows = [...document.querySelectorAll("script.row")].map((block) => ({
+  ...JSON.parse(block.textContent),
+  details: block.nextElementSibling,
+}));
+
+function make(tag, properties, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children.filter(Boolean));
+  return element;
+}
+
+function draw(tag, attributes, ...children) {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.append(...children);
+  return element;
+}
+
+const figure = (content, caption) => make("figure", {}, content, make("figcaption", {}, caption));
+const picture = (src, alt, className = "") => figure(make("img", { src, alt, className }), alt);
+const columns = (...children) => make("div", { className: "columns" }, ...children);
+const messages = (row) => [
+  ...(row.error ? [["failed", row.error]] : []),
+  ...row.warnings.map((text) => ["warned", text]),
+];
+
+function slider({ previews, box, extent: [width, height] }) {
+  const outline = make("div", { className: "box" });
+  ["left", "top", "width", "height"].forEach((side, i) => {
+    outline.style[side] = `${(100 * box[i]) / (i % 2 ? height : width)}%`;
+  });
+  const element = make(
+    "div",
+    { className: "slider", tabIndex: 0, role: "slider", ariaLabel: "Before and after" },
+    make("img", { src: previews[0], alt: "Before" }),
+    make("img", { src: previews[1], alt: "After", className: "after" }),
+    outline,
+    make("span", { className: "tag" }, "Before"),
+    make("span", { className: "tag right" }, "After"),
+    make("div", { className: "bar" }),
+  );
+  element.style.width = `${Math.max(120, Math.min(760, (640 * width) / height))}px`;
+  element.style.aspectRatio = Math.min(Math.max(width / height, 1 / 6), 16);
+  let at;
+  const move = (to) => {
+    at = Math.min(100, Math.max(0, to));
+    element.style.setProperty("--at", `${at}%`);
+    element.setAttribute("aria-valuenow", Math.round(at));
+  };
+  element.onpointerdown = (event) => {
+    element.setPointerCapture(event.pointerId);
+    element.onpointermove(event);
+  };
+  element.onpointermove = (event) => {
+    const frame = element.getBoundingClientRect();
+    if (event.buttons) move((100 * (event.clientX - frame.left)) / frame.width);
+  };
+  element.onkeydown = (event) => {
+    const step = { ArrowLeft: -5, ArrowRight: 5, Home: -100, End: 100 }[event.key];
+    if (!step) return;
+    event.preventDefault();
+    move(at + step);
+  };
+  move(50);
+  return element;
+}
+
+function curve([name, points]) {
+  const captions = {
+    change: "Relative change (log scale)",
+    objective: "Objective",
+    psnr: "PSNR in dB",
+  };
+  const scaled = name === "change" ? Math.log10 : (value) => value;
+  const values = points.map((point) => point[1]);
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  const [first, last] = [points[0][0], points.at(-1)[0]];
+  const line = points.map(([iteration, value]) => [
+    66 + (288 * (iteration - first)) / (last - first || 1),
+    126 - (116 * (scaled(value) - scaled(low))) / (scaled(high) - scaled(low) || 1),
+  ]);
+  const label = (x, y, text) => draw("text", { x, y, "text-anchor": "end" }, text);
+  const chart = draw(
+    "svg",
+    { viewBox: "0 0 360 150", role: "img", "aria-label": captions[name] },
+    draw("path", { d: "M64 6V130H356" }),
+    draw("polyline", { points: line.join(" ") }),
+    label(60, 14, high.toPrecision(3)),
+    label(60, 130, low.toPrecision(3)),
+    label(74, 145, first),
+    label(356, 145, last),
+  );
+  return figure(chart, `${captions[name]} by iteration`);
+}
+
+function show(row, scroll) {
+  const data = JSON.parse(row.details.textContent);
+  find("tr.open")?.classList.remove("open");
+  row.element.classList.add("open");
+  const facts = data.facts.flatMap(([key, text]) => [make("dt", {}, key), make("dd", {}, text)]);
+  const parts = [
+    make("h2", {}, row.name),
+    ...messages(row).map(([className, text]) => make("p", { className }, text)),
+    data.note && make("p", { className: "dim" }, data.note),
+    columns(data.previews && figure(slider(data), data.shown), make("dl", {}, ...facts)),
+    data.crops &&
+      columns(
+        picture(data.crops[0], `Before, 1:1 at ${data.box[0]}, ${data.box[1]}`),
+        picture(data.crops[1], "After, 1:1"),
+        data.residual && picture(data.residual.url, data.residual.caption),
+        ...(data.kernels ?? []).map((view) => picture(view.url, view.caption, "kernel")),
+      ),
+    columns(...Object.entries(data.curves ?? {}).map(curve)),
+  ];
+  find("#details").replaceChildren(...parts.filter(Boolean));
+  if (scroll) find("#details h2").scrollIntoView({ block: "nearest" });
+}
+
+const rank = (row) => (row.error ? 0 : row.warnings.length ? 1 : 2);
+const counts = {};
+rows.sort((a, b) => rank(a) - rank(b));
+for (const row of rows) {
+  counts[row.status] = (counts[row.status] ?? 0) + 1;
+  const cells = [
+    make("button", { title: row.name }, row.name),
+    make("span", { className: ["failed", "warned", ""][rank(row)] }, row.status),
+    row.size,
+    row.noise,
+    row.iterations?.toFixed(0),
+    ...[row.seconds, row.psnr, row.isnr].map((value) => value?.toFixed(2)),
+  ];
+  const onclick = () => show(row, true);
+  row.element = make("tr", { onclick }, ...cells.map((cell) => make("td", {}, cell)));
+  row.text = [row.name, row.status, row.noise, row.error, ...row.warnings].join(" ").toLowerCase();
+  find("tbody").append(row.element);
+  for (const [className, text] of messages(row)) {
+    const name = make("button", { onclick }, row.name);
+    find("#trouble ul").append(make("li", {}, name, " ", make("span", { className }, text)));
+    find("#trouble").hidden = false;
+  }
+}
+find("#counts").textContent = Object.entries(counts)
+  .map(([status, count]) => `${count} ${status}`)
+  .join(", ");
+find("#search").hidden = rows.length < 2;
+find("#search").oninput = (event) => {
+  const words = event.target.value.toLowerCase().split(/\s+/);
+  for (const row of rows) row.element.hidden = !words.every((word) => row.text.includes(word));
+};
+if (rows.length) show(rows.find((row) => row.size) ?? rows[0], false);

@@ -1,0 +1,136 @@
+"""From values in any units to small 8-bit pictures, as data URLs."""
+
+import base64
+import io
+import math
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from deblurcli.model.psf import Psf
+from deblurcli.report.pair import Pair, Window
+
+_GAP = (150, 110, 160)
+"""The colour of a pixel that has no value."""
+_KNEE = 0.04
+"""An image whose median lies this low in its range is mostly dark sky, and is stretched."""
+
+
+@dataclass(frozen=True)
+class Sizes:
+    preview: int
+    crop: int
+    lossless: bool
+
+    @classmethod
+    def for_batch(cls, count: int) -> "Sizes":
+        scale = min(1.0, math.sqrt(16 / max(count, 1)))
+        return cls(max(192, round(1200 * scale)), max(64, round(256 * scale)), count <= 100)
+
+
+@dataclass(frozen=True)
+class Scaling:
+    low: float
+    high: float
+    stretched: bool = False
+
+    @classmethod
+    def of(cls, values: np.ndarray, dtype: np.dtype) -> "Scaling":
+        known = values[np.isfinite(values)]
+        if not known.size or (dtype == np.uint8 and known.max() > 63):
+            return cls(0, 255)
+        low, middle, high = map(float, np.percentile(known, (0.1, 50, 99.95)))
+        high = high if high > low else float(known.max())
+        if high <= low:
+            return cls(low, low + max(abs(low), 1))
+        return cls(low, high, middle - low < _KNEE * (high - low))
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        unit = ((values - self.low) / (self.high - self.low)).clip(0, 1)
+        return np.arcsinh(30 * unit) / np.arcsinh(30) if self.stretched else unit
+
+    def __str__(self) -> str:
+        return f"{self.low:.5g} to {self.high:.5g}, {'asinh' if self.stretched else 'linear'}"
+
+
+def comparison(pair: Pair, sizes: Sizes) -> tuple[dict[str, Any], Window]:
+    """The previews and the crops, all under one scaling, and the crop's place."""
+    height, width = pair.before.extent
+    every = slice(None, None, max(1, max(height, width) // (sizes.preview * 3 // 2)))
+    sides = (pair.before, pair.after)
+    wholes = [side.light(side.read((every, every))) for side in sides]
+    both = np.concatenate([whole[:, ::2, ::2].ravel() for whole in wholes])
+    scaling = Scaling.of(both, pair.before.pixels.dtype)
+    wholes = [scaling(whole) for whole in wholes]
+    box = _informative(wholes[0], every.step, (height, width), sizes.crop)
+    shown = {
+        "previews": [_url(whole, False, sizes.preview) for whole in wholes],
+        "crops": [_url(scaling(side.light(side.read(box))), sizes.lossless) for side in sides],
+        "box": [box[1].start, box[0].start, *(side.stop - side.start for side in box[::-1])],
+        "extent": [width, height],
+        "shown": "; ".join(filter(None, (pair.label, f"both shown from {scaling}"))),
+    }
+    return shown, box
+
+
+def kernel_views(psf: Psf, sizes: Sizes) -> list[dict[str, str]]:
+    """The middle region's and channel's kernel; a volume is summed along z, and along y."""
+    taps = psf.taps[len(psf.taps) // 2, psf.channels // 2]
+    count = len(psf.taps) * psf.channels
+    name = "Kernel, " + " × ".join(map(str, taps.shape)) + (f", one of {count}" * (count > 1))
+    views = {name: taps}
+    if taps.ndim == 3:
+        views = {f"{name}, from above": taps.sum(0), "From the side": taps.sum(1)}
+    return [
+        {
+            "caption": caption,
+            "url": _url(np.sqrt(view.clip(0) / view.max())[None], True, sizes.crop),
+        }
+        for caption, view in views.items()
+    ]
+
+
+def residual_view(residual: np.ndarray, sizes: Sizes) -> dict[str, str]:
+    known = residual[np.isfinite(residual)]
+    rms = float(np.sqrt(np.mean(known**2))) if known.size else 0.0
+    shown = residual if len(residual) == 3 else residual.mean(0, keepdims=True)
+    return {
+        "caption": f"Residual, RMS {rms:.3g}" if known.size else "Residual, not known here",
+        "url": _url((0.5 + shown / (8 * rms or 1)).clip(0, 1), sizes.lossless),
+    }
+
+
+def _informative(preview: np.ndarray, step: int, extent: tuple[int, ...], side: int) -> Window:
+    """The box with the most edges, from a grid that keeps off the rim if it can."""
+    grey = preview.mean(0)
+    edges = np.nan_to_num(
+        np.diff(grey, axis=0, append=grey[-1:]) ** 2
+        + np.diff(grey, axis=1, append=grey[:, -1:]) ** 2
+    )
+    choices = []
+    for n in extent:
+        length = min(side, n)
+        starts = np.linspace(0, n - length, 11)[1:-1].astype(int).tolist()
+        choices.append([slice(start, start + length) for start in starts])
+
+    def interest(box: tuple[slice, ...]) -> float:
+        return edges[tuple(slice(s.start // step, -(-s.stop // step)) for s in box)].mean()
+
+    rows, columns = max(product(*choices), key=interest)
+    return rows, columns
+
+
+def _url(unit: np.ndarray, lossless: bool, longest: int | None = None) -> str:
+    """Of values from 0 to 1, shaped (1 or 3, rows, columns)."""
+    pixels = np.moveaxis(np.nan_to_num(unit) * 255, 0, -1).round().astype(np.uint8)
+    if (gaps := np.isnan(unit).any(0)).any():
+        pixels = np.where(gaps[..., None], np.array(_GAP, np.uint8), pixels)
+    image = Image.fromarray(pixels[..., 0] if pixels.shape[-1] == 1 else pixels)
+    if longest:
+        image.thumbnail((longest, longest), Image.Resampling.LANCZOS)
+    kind, data = "png" if lossless or max(image.size) < 64 else "jpeg", io.BytesIO()
+    image.save(data, kind, quality=90 if max(image.size) > 400 else 82, optimize=kind == "jpeg")
+    return f"data:image/{kind};base64,{base64.b64encode(data.getvalue()).decode()}"

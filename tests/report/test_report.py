@@ -1,0 +1,135 @@
+import json
+import re
+import shutil
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+import pytest
+import tifffile
+from click.testing import CliRunner
+from scipy import ndimage
+
+from deblurcli.cli.main import main
+
+HOSTILE = "<img src=x onerror=alert(1)><!--<script>&.png"
+QUICK = "-k gaussian:sigma=1.5 --regulariser tv --max-iter 40 --report r.html"
+FLAGS = [
+    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update"),
+]
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("in").mkdir()
+
+
+def blurred(kernel=None):
+    rng = np.random.default_rng(0)
+    image = np.kron(rng.uniform(40, 210, (6, 8)), np.ones((8, 8)))
+    if kernel is None:
+        return ndimage.gaussian_filter(image, 1.5) + rng.normal(0, 1, image.shape)
+    return ndimage.convolve(image, kernel, mode="wrap") + rng.normal(0, 1, image.shape)
+
+
+def run(line, status=0):
+    result = CliRunner().invoke(main, ["run", "in", *line.split()], catch_exceptions=False)
+    assert result.exit_code == status, result.output
+
+
+def blocks(kind):
+    page = Path("r.html").read_text(encoding="utf-8")
+    return [json.loads(text) for text in re.findall(f'class="{kind}">(.*?)</script>', page)]
+
+
+def rms(details):
+    return float(details["residual"]["caption"].split()[-1])
+
+
+def test_every_kind_of_image_is_shown_and_again_when_skipped():
+    image = blurred()
+    holed = image.astype("f4")
+    holed[20:23, 20:23] = np.nan
+    np.save("in/holed.npy", holed)
+    iio.imwrite("in/deep.png", (image + 1000).astype("u2"))
+    tifffile.imwrite("in/inks.tif", np.dstack([image] * 4).astype("u1"), photometric="separated")
+    tifffile.imwrite("in/z.tif", np.stack([image] * 5).astype("u1"), metadata={"axes": "ZYX"})
+    for status in ("restored", "skipped"):
+        run(QUICK)
+        assert [row["status"] for row in blocks("row")] == [status] * 4
+        for details in blocks("details"):
+            assert not details["problems"]
+            assert rms(details) < 2
+    assert "slice 3 of 5" in blocks("details")[-1]["shown"]
+
+
+def test_the_residual_of_a_lopsided_kernel_is_the_noise():
+    kernel = np.array([[3, 0, 0, 0], [0, 4, 1, 0], [0, 0, 0, 2.0]]) / 10
+    np.save("k.npy", kernel)
+    np.save("in/a.npy", blurred(kernel))
+    for part in ("--boundary periodic", "--crop 10,5,40,30"):
+        run(f"-k k.npy --regulariser tv {part} --report r.html --overwrite")
+        assert rms(blocks("details")[0]) < 1.5
+    run("-k k.npy --report k.npy --overwrite", status=2)
+
+
+def test_a_volume_is_blurred_again_in_depth():
+    volume = np.stack([blurred()] * 6).astype("f4")
+    tifffile.imwrite("in/z.tif", volume, metadata={"axes": "ZYX"})
+    np.save("k.npy", ndimage.gaussian_filter(np.pad([[[1.0]]], ((1,), (4,), (4,))), 1.5))
+    run("-k k.npy --regulariser tv --max-iter 40 --report r.html")
+    (details,) = blocks("details")
+    assert len(details["kernels"]) == 2
+    assert rms(details) < 3
+
+
+def test_a_foreign_file_is_refused_before_the_work():
+    np.save("in/a.npy", blurred())
+    Path("r.html").write_text("mine")
+    run(QUICK, status=2)
+    assert Path("r.html").read_text() == "mine"
+    assert not Path("restored").exists()
+    run(QUICK + " --overwrite")
+    run(QUICK + " --overwrite --report in/a.npy", status=2)
+
+
+def test_a_missing_log_is_admitted():
+    np.save("in/a.npy", blurred())
+    run(QUICK)
+    Path("restored/a.npy.csv").unlink()
+    run(QUICK)
+    assert "convergence curve" in blocks("row")[0]["warnings"][-1]
+    assert blocks("details")[0]["previews"]
+
+
+def test_in_a_browser():
+    driver = pytest.importorskip("playwright.sync_api")
+    program = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
+    if program is None:
+        pytest.skip("no browser on PATH")
+    iio.imwrite("in/a.png", blurred().astype("u1"))
+    Path("in/a.png").rename(Path("in", HOSTILE))
+    Path("in/broken.png").write_text("not an image")
+    run(QUICK, status=1)
+    url, requests, errors = Path("r.html").absolute().as_uri(), [], []
+    with driver.sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=program, args=FLAGS).new_page()
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("console", lambda message: errors.append(message.text))
+        page.on("pageerror", lambda error: errors.append(error))
+        page.goto(url)
+        assert "broken.png" in page.locator("#trouble li").first.inner_text()
+        assert page.locator("#details h2").text_content() == HOSTILE
+        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 6
+        assert page.locator("svg polyline").count()
+        slider = page.get_by_role("slider")
+        slider.click(position={"x": slider.bounding_box()["width"] / 4, "y": 50})
+        assert slider.get_attribute("aria-valuenow") == "25"
+        slider.press("ArrowRight")
+        assert slider.get_attribute("aria-valuenow") == "30"
+        page.fill("#search", "broken")
+        assert page.locator("tbody tr:visible").count() == 1
+    assert [each for each in requests if not each.startswith("data:")] == [url]
+    assert not errors
