@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deblurcli.errors import InputError, SettingsError
+from deblurcli.pipeline.blind import allowing_for_error, estimate_psf
 from deblurcli.pipeline.checks import check_preset
 from deblurcli.pipeline.kernel import build_psf, psf_from_array
 from deblurcli.pipeline.restore import restore_array
 from deblurcli.pipeline.result import Result
+from deblurcli.pipeline.source import Source
+from deblurcli.settings.kernels import BlindKernel
 from deblurcli.settings.load import load_preset
 from deblurcli.settings.preset import Preset
 
@@ -34,7 +37,7 @@ def restore(
 
     Args:
         image: Grey (rows, columns), colour (rows, columns, 3), or as `axes` says.
-        kernel: An array, a SPEC or a file. It may be left out if the preset has one.
+        kernel: An array, a SPEC such as `blind`, or a file; not needed if the preset has one.
         preset: A shipped name, a YAML file, a record, or the `preset` of an earlier result.
         axes: A letter an axis: Y and X, S for colour samples, C, Z and T for stacks.
         mask: Zero marks pixels that were not observed.
@@ -56,6 +59,11 @@ def restore(
             psf_from_array(taps, _guess_axes(taps).replace("Z", "Q")),
             chosen.replace(kernel=None),
         )
+    elif isinstance(chosen.kernel, BlindKernel):
+        seen = None if mask is None else np.asarray(mask)
+        source = Source(pixels, axes or _guess_axes(pixels), seen, linear_light=chosen.linear_light)
+        estimate = estimate_psf([source], chosen.kernel)
+        psf, chosen = estimate.psf, allowing_for_error(chosen, estimate).replace(kernel=None)
     elif chosen.kernel is None:
         raise SettingsError("no kernel was given; pass an array or a SPEC such as gaussian:sigma=2")
     else:

@@ -73,7 +73,7 @@ def restore_array(
     if unchanged:
         for index, strip in product(layout.indices(), source.strips()):
             run.copy(index, strip)
-        return run.result([settings.replace(tile="none") for settings, *_ in plans])
+        return run.result([settings.replace(tile="none") for settings, *_ in plans], psf)
     shape = (layout.samples, *layout.extent)
     costliest = max(plans, key=lambda plan: plan[0].precision)[0]
     tile = choose_tile(costliest, psf, shape, memory).tile
@@ -81,7 +81,7 @@ def restore_array(
         run.channel(number, settings.replace(tile=tile), kernel, scale, mapper)
         for number, (settings, kernel, scale) in enumerate(plans)
     ]
-    return run.result(used)
+    return run.result(used, psf)
 
 
 class _Run:
@@ -138,9 +138,10 @@ class _Run:
         self._write(index, box, self.source.layout.plane(self.source.pixels, index)[:, *box])
         release(self.source.pixels)
 
-    def result(self, presets: list[Preset]) -> Result:
+    def result(self, presets: list[Preset], psf: Psf) -> Result:
         return Result(
             image=self.out,
+            kernel=psf.taps.reshape([n for n in psf.taps.shape[:2] if n > 1] + list(psf.size)),
             preset=channels.join(presets),
             iterations=len(self.history),
             stop_reason=self.stop_reason,

@@ -14,6 +14,8 @@ class Result:
 
     image: np.ndarray
     """Floating point, in the shape and units of the input; neither rounded nor stretched."""
+    kernel: np.ndarray
+    """As it was used. With a kernel for each channel or region, those axes come first."""
     preset: Preset
     """The settings with every `auto` resolved. Passing them back repeats the run."""
     iterations: int
