@@ -99,8 +99,7 @@ class Blur(Measurement):
         """Lay a scene on the grid and continue it as the boundary says."""
         if not self.padded:
             return x
-        grid = np.zeros((len(x), *self.basis.shape), x.dtype)
-        grid[corner(self.scene)] = x
+        grid = self._padded(x)
         if self.boundary != "zero":
             for axis, ghosts, sources in self.ghosts:
                 lines = grid.swapaxes(0, axis)
@@ -127,10 +126,17 @@ class Blur(Measurement):
         """The adjoint of `select`."""
         if self.diagonal:
             return y[None]
-        grids = np.zeros((len(self.taps), len(y), *self.basis.shape), y.dtype)
-        for number, grid in enumerate(grids):
-            grid[corner(self.image)] = y if self.regions is None else y * (self.regions == number)
-        return grids
+        if self.regions is None:
+            return self._padded(y)[None]
+        return np.stack([self._padded(y * (self.regions == n)) for n in range(len(self.taps))])
+
+    def _padded(self, block: np.ndarray) -> np.ndarray:
+        """A new grid with the block at its origin and zeros elsewhere."""
+        grid = np.empty((len(block), *self.basis.shape), block.dtype)
+        grid[corner(block.shape[1:])] = block
+        for axis, n in enumerate(block.shape[1:], 1):
+            grid.swapaxes(0, axis)[n:] = 0
+        return grid
 
     def convolve(self, grid: np.ndarray) -> np.ndarray:
         """One blurred grid for each region."""

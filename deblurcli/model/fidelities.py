@@ -1,11 +1,12 @@
 """The functionals that compare a blurred scene with the observed image."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from deblurcli.model.functionals import Functional, length, total
+from deblurcli.model.functionals import Functional, length, strips, total
 
 MISSING, OBSERVED, CLIPPED = 0, 1, 2
 """How far a pixel is trusted. A clipped one is only a lower bound."""
@@ -24,6 +25,14 @@ class Fidelity(Functional):
         return self.data
 
     def value(self, y: np.ndarray) -> float:
+        pieces: list = [(..., rows, slice(None)) for rows in strips(y)] if y.ndim > 1 else [...]
+        return sum(self._part(piece)._value(y[piece]) for piece in pieces)
+
+    def _part(self, piece: Any) -> Self:
+        trust = None if self.trust is None else self.trust[piece]
+        return replace(self, data=self.data[piece], trust=trust)
+
+    def _value(self, y: np.ndarray) -> float:
         if self.trust is None:
             return total(self._penalty(y))
         penalty = self._penalty(np.where(self.binds(y), y, self.target))

@@ -1,6 +1,7 @@
 """The functionals that regularise and constrain."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +12,22 @@ def total(values: np.ndarray) -> float:
     return float(values.sum(dtype=np.float64))
 
 
+def dot(a: np.ndarray, b: np.ndarray) -> float:
+    """Row by row, and without BLAS, whose rounding depends on its number of threads."""
+    if a.ndim == 1:
+        return total(a * b)
+    return total(np.einsum("...i,...i->...", a, b))
+
+
 def length(values: np.ndarray) -> float:
-    """The Euclidean norm, without BLAS, whose rounding depends on its number of threads."""
-    return float(np.sqrt(total(np.square(values))))
+    return float(np.sqrt(dot(values, values)))
+
+
+def strips(array: np.ndarray) -> Iterator[slice]:
+    """Ranges of rows whose temporaries stay in the cache."""
+    rows = array.shape[-2]
+    height = max(8, 2**16 * rows // array.size)
+    return (slice(top, min(top + height, rows)) for top in range(0, rows, height))
 
 
 def contrast(image: np.ndarray) -> float:

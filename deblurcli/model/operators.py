@@ -1,11 +1,13 @@
 """Linear operators on arrays shaped (channels, *space)."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from deblurcli.model.basis import Basis, Cosine, Fourier
+from deblurcli.model.functionals import strips
 
 
 class Operator(ABC):
@@ -14,6 +16,10 @@ class Operator(ABC):
 
     @abstractmethod
     def adjoint(self, y: np.ndarray) -> np.ndarray: ...
+
+    def in_parts(self, x: np.ndarray) -> Iterator[np.ndarray]:
+        """Ax in parts over which a regulariser sums, to save memory."""
+        yield self.apply(x)
 
     @property
     @abstractmethod
@@ -85,6 +91,15 @@ class Gradient(Operator):
                 target[-1] -= source[-1]
                 target[0] += source[-1]
         return out
+
+    def in_parts(self, x: np.ndarray) -> Iterator[np.ndarray]:
+        if len(self.scales) == 1:
+            yield self.apply(x)
+            return
+        for rows in strips(x):
+            after = rows.stop % x.shape[-2] if self.periodic else min(rows.stop, x.shape[-2] - 1)
+            strip = np.concatenate([x[..., rows, :], x[..., after : after + 1, :]], axis=-2)
+            yield self.apply(strip)[..., :-1, :]
 
     @property
     def norm(self) -> float:

@@ -66,7 +66,7 @@ class Problem:
         return x if self.bounds is None else self.bounds.prox(x)
 
     def objective(self, x: np.ndarray) -> float:
-        return sum(functional.value(operator.apply(x)) for functional, operator in self.terms)
+        return sum(g.value(part) for g, operator in self.terms for part in operator.in_parts(x))
 
     @cached_property
     def contrast(self) -> float:

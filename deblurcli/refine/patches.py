@@ -36,22 +36,26 @@ def can_refine(problem: Problem) -> bool:
 
 def refine(problem: Problem, pilot: np.ndarray, settings: PatchTerm) -> Iterator[Step]:
     blur, level, rho = problem.blur, resolved(settings.level), resolved(settings.coupling)
-    data = data_split(problem, (rho * fidelity_curvature(problem, prior_penalty(problem))) ** 0.5)
-    inverse = 1 / (data.rho * data.gram + rho)
+    rho_data = (rho * fidelity_curvature(problem, prior_penalty(problem))) ** 0.5
+    basis, prox = blur.basis, data_split(problem, rho_data).prox
+    inverse = 1 / (rho_data * blur.power + rho)
+    from_data = blur.spectrum.conj() * (rho_data * inverse)
     live = _live_channels(problem)
     denoiser = Denoiser((len(live), *blur.scene), settings.group, settings.stride, settings.radius)
 
     glare = _glare(problem, pilot)
 
     z, d, mean = pilot, np.zeros_like(pilot), pilot
-    v = data.apply(on_grid(blur, z))
+    v = blur.convolve(on_grid(blur, z))
     for turn in range(settings.rounds):
-        anchor = rho * on_grid(blur, z - d)
+        anchor = basis.forward(on_grid(blur, z - d))
+        anchor *= rho * inverse
         for _ in range(_DATA_STEPS):
-            p = data.prox(v, 1 / data.rho)
-            u = blur.basis.filter(data.rho * data.adjoint(2 * p - v) + anchor, inverse)
-            v += RELAXATION * (data.apply(u) - p)
-        del p, anchor
+            p = prox(v, 1 / rho_data)
+            spectrum = (basis.forward(2 * p - v) * from_data).sum(0) + anchor
+            v += RELAXATION * (basis.inverse(spectrum * blur.spectrum) - p)
+        u = basis.inverse(spectrum)
+        del p, anchor, spectrum
         noisy, guide = u[corner(blur.scene)] + d, z[live] / level
         if turn % settings.regroup == 0:
             denoiser.regroup(guide, 2 * turn // settings.regroup)

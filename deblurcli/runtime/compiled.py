@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 
+from deblurcli.runtime import notices
 from deblurcli.runtime.clock import CLOCK
 
 Loop = TypeVar("Loop", bound=Callable[..., Any])
@@ -45,4 +46,13 @@ class _OffTheClock(event.Listener):
         CLOCK.resume()
 
 
+class _Announcer(event.Listener):
+    def on_start(self, _: event.Event) -> None:
+        notices.compiling()
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
 event.register("numba:compiler_lock", _OffTheClock())
+event.register("numba:compile", _Announcer())

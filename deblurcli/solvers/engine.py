@@ -86,7 +86,11 @@ def data_split(problem: Problem, rho: float) -> Split:
 
     def prox(v: np.ndarray, step: float) -> np.ndarray:
         seen = blur.select(v)
-        return v + blur.spread(problem.fidelity.prox(seen, step) - seen)
+        if blur.regions is not None:
+            return v + blur.spread(problem.fidelity.prox(seen, step) - seen)
+        p = v.copy()
+        p[0][corner(blur.image)] = problem.fidelity.prox(seen, step)
+        return p
 
     return Split(rho, blur.convolve, blur.correlate, blur.power, prox)
 

@@ -3,7 +3,10 @@ import pytest
 
 from deblurcli.model.basis import Cosine, Fourier
 from deblurcli.model.blur import Blur
+from deblurcli.model.fidelities import SquaredError
+from deblurcli.model.functionals import GroupNorm
 from deblurcli.model.operators import Gradient
+from deblurcli.model.problem import Problem, Term
 from tests.oracles import BOUNDARIES, convolve, differences, matrix
 
 RNG = np.random.default_rng(0)
@@ -68,3 +71,16 @@ def test_gradient(shape, periodic):
     basis = (Fourier if periodic else Cosine)(shape)
     gram = matrix(lambda x: basis.filter(x, gradient.gram(basis)), (1, *shape))
     np.testing.assert_allclose(gram, expected.T @ expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "zero"])
+def test_the_objective_of_a_large_image_follows_its_definition(boundary):
+    x, b = np.random.default_rng(3).random((2, 1, 301, 700))
+    kernel, end = KERNELS["even"], [0] if boundary == "periodic" else [-1]
+    tv = Term(GroupNorm(0.3, (0, 1)), Gradient((1.0, 1.0), boundary == "periodic"))
+    seen = (b > 0.2).astype(np.uint8)
+    blur = Blur(kernel[None, None], (301, 700), boundary)
+    steps = [np.diff(x, axis=axis, append=x.take(end, axis)) for axis in (1, 2)]
+    misfit = seen * (convolve(x[0], kernel, boundary) - b) ** 2
+    expected = misfit.sum() / 2 + 0.3 * np.hypot(*steps).sum()
+    assert Problem(blur, SquaredError(b, seen), (tv,), None).objective(x) == pytest.approx(expected)

@@ -1,7 +1,7 @@
 """The engine's bounds and TV splits, on arrays shaped (channels, planes, rows, columns).
 
 Each state holds v − αp between iterations. Work is dealt out in blocks of rows. What a block
-owes to the first row of the next goes into `halo`, which the caller adds.
+owes to the first row of the next goes into `halo`, which `close_blocks` adds.
 """
 
 import numpy as np
@@ -273,3 +273,15 @@ def reflect_priors(
                     wraps,
                     isotropic,
                 )
+
+
+@compiled
+def close_blocks(out: np.ndarray, halo: np.ndarray, sums: np.ndarray) -> tuple[float, float]:
+    """Pay what each block owes the next, and add up the blocks' sums."""
+    blocks, moved, size = len(sums), 0.0, 0.0
+    for block in range(blocks):
+        for c in range(out.shape[0]):
+            for z in range(out.shape[1]):
+                _move(halo[c, z, block], out[c, z, (block + 1) % blocks * BLOCK])
+        moved, size = moved + sums[block, 0], size + sums[block, 1]
+    return moved, size

@@ -13,7 +13,7 @@ from deblurcli.runtime.threads import in_parallel
 from deblurcli.solvers.driver import ratio
 from deblurcli.solvers.fast.border import Border
 from deblurcli.solvers.fast.data_loops import reflect_data, residual_squares
-from deblurcli.solvers.fast.prior_loops import BLOCK, reflect_priors
+from deblurcli.solvers.fast.prior_loops import BLOCK, close_blocks, reflect_priors
 from deblurcli.solvers.penalties import Penalties
 
 
@@ -100,11 +100,8 @@ class PriorSplits:
         in_parallel(
             reflect_priors, len(self.sums), u.size, _planes(u), out, *states, *layout, self.sums
         )
-        out[:, :, BLOCK::BLOCK] += self.halo[:, :, :-1]
-        out[:, :, 0] += self.halo[:, :, -1]
-        self.halo.fill(0)
+        moved, size = close_blocks(out, self.halo, self.sums)
         if self.border:
             self.border.correct(self.scene_state, out)
         self.numbers[0] = self.numbers[1]  # The first call starts v at Au.
-        moved, size = np.sqrt(self.sums.sum(0))
-        return ratio(float(moved), float(size))
+        return ratio(math.sqrt(moved), math.sqrt(size))

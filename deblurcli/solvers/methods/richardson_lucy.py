@@ -10,7 +10,7 @@ import numpy as np
 
 from deblurcli.errors import InputError
 from deblurcli.model.fidelities import MISSING, Poisson
-from deblurcli.model.functionals import total
+from deblurcli.model.functionals import dot
 from deblurcli.model.problem import Problem
 from deblurcli.settings.algorithms import RichardsonLucy
 from deblurcli.solvers.driver import ratio
@@ -35,10 +35,14 @@ def iterate(problem: Problem, settings: RichardsonLucy) -> Iterator[Step]:
 
     def update(x: np.ndarray) -> np.ndarray:
         v = K.apply(x)
-        quotient = b / np.maximum(v + counts.background, floor)
-        if trust is not None:
-            quotient = np.where(counts.binds(v), quotient, trust != MISSING)
-        factor = K.adjoint(quotient) + _ANCHOR
+        fitted = None if trust is None else ~counts.binds(v)
+        if counts.background:
+            v += counts.background
+        quotient = np.divide(b, np.maximum(v, floor, out=v), out=v)
+        if fitted is not None:
+            np.copyto(quotient, trust != MISSING, where=fitted)
+        factor = K.adjoint(quotient)
+        factor += _ANCHOR
         factor *= weight
         factor *= x
         return np.maximum(factor, 0, out=factor)
@@ -52,5 +56,8 @@ def iterate(problem: Problem, settings: RichardsonLucy) -> Iterator[Step]:
             y = x
             continue
         last, push = push, x - y
-        share = min(max(ratio(total(push * last), total(last * last)), 0), 1)
-        y = np.maximum(x + share * (x - before), x / 10)
+        share = min(max(ratio(dot(push, last), dot(last, last)), 0), 1)
+        y = x - before
+        y *= share
+        y += x
+        np.maximum(y, x / 10, out=y)
