@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from deblurcli.model.fidelities import MISSING
 from deblurcli.model.problem import Problem, Scale
 from deblurcli.model.psf import Psf
 from deblurcli.pipeline.problem import build_problem
@@ -24,14 +25,19 @@ class Restored(NamedTuple):
     """Its `x` is cut to the image."""
     algorithm: AlgorithmSettings
     warnings: list[str]
+    hot_pixels: int
+    """How many were masked, where the noise is not impulses."""
 
 
 def restore_plane(
     plane: np.ndarray, psf: Psf, preset: Preset, scale: Scale, monitor: Monitor
 ) -> Restored:
     """`plane` has NaN in its gaps, and is used up. The monitor's PSNR gets the image's part."""
+    gaps = np.count_nonzero(np.isnan(plane))
     problem = replace(build_problem(plane, psf, preset), scale=scale)
-    window = problem.blur.window
+    window, trust, hot = problem.blur.window, problem.fidelity.trust, 0
+    if trust is not None and preset.noise.type != "impulse":
+        hot = int(np.count_nonzero(trust == MISSING) - gaps)
     if score := monitor.psnr:
         monitor = replace(monitor, psnr=lambda x: score(x[window]))
     algorithm, warnings = tune(problem, preset.algorithm)
@@ -46,7 +52,7 @@ def restore_plane(
         from deblurcli.refine.flux import conserve_flux
 
         x = conserve_flux(problem, x)
-    return Restored(replace(solution, x=x[window]), algorithm, warnings)
+    return Restored(replace(solution, x=x[window]), algorithm, warnings, hot)
 
 
 def _with_patches(
@@ -59,12 +65,13 @@ def _with_patches(
 ) -> Solution:
     from deblurcli.refine.patches import can_refine, refine
 
-    if not can_refine(problem):
+    if max_iter < 2 or not can_refine(problem):
         return solve(problem, iterate(problem, algorithm), tol, max_iter, monitor)
-    pilot = solve(
-        problem, iterate(problem, algorithm), _PILOT_TOLERANCE * tol, max_iter, monitor.part(0, 0.3)
-    )
-    steps = refine(problem, pilot.x, patches)
-    return pilot.followed_by(
-        solve(problem, steps, 0, patches.rounds + 1, monitor.part(0.3, 1, pilot.history[-1]))
-    )
+    # `max_iter` bounds both stages together, and a short run is shared between them.
+    rounds = min(patches.rounds, max_iter // 2)
+    steps = iterate(problem, algorithm)
+    pilot = solve(problem, steps, _PILOT_TOLERANCE * tol, max_iter - rounds, monitor.part(0, 0.3))
+    del steps  # Frees the engine's arrays.
+    steps = refine(problem, pilot.x, patches.replace(rounds=rounds))
+    later = solve(problem, steps, 0, rounds + 1, monitor.part(0.3, 1, pilot.history[-1]))
+    return pilot.followed_by(later)

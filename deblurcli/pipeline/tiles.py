@@ -113,7 +113,7 @@ def open_cuts(plane: np.ndarray, tile: Tile, psf: Psf, boundary: str) -> None:
     """Where a tile was cut, its boundary rule is wrong: leave out the pixels that it reaches."""
     if boundary == "unknown":
         return
-    for axis, (before, after), size in zip(range(1, 4), tile.cut, psf.size, strict=False):
+    for axis, ((before, after), size) in enumerate(zip(tile.cut, psf.size, strict=True), 1):
         lines, inner = plane.swapaxes(0, axis), tile.inner[axis - 1]
         if before:
             lines[: min(size // 2, inner.start // 2)] = np.nan

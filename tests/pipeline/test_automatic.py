@@ -69,7 +69,9 @@ def test_hot_pixels_are_masked():
     hot = clean.copy()
     hot[10::23, 7::29] += 90
     expected = restore(clean, KERNEL).image
-    assert np.abs(restore(hot, KERNEL).image - expected).max() < 25
+    result = restore(hot, KERNEL)
+    assert np.abs(result.image - expected).max() < 25
+    assert result.warnings == ("30 hot or dead pixels were masked and filled in",)
     assert np.abs(restore(hot, KERNEL, fidelity="l2").image - expected).max() > 100
 
 
@@ -80,6 +82,12 @@ def test_strength_trades_detail_for_smoothness(preset):
     assert np.divide(weights, weights[1]) == pytest.approx([0.5, 1, 2])
     roughness = [np.abs(np.diff(result.image)).mean() for result in results]
     assert roughness == sorted(roughness, reverse=True)
+
+
+@pytest.mark.parametrize("limit", [1, 2, 5, 30])
+def test_max_iter_bounds_both_stages_together(limit):
+    result = restore(noisy(GREY[:40, :40]), KERNEL, tol=0, max_iter=limit)
+    assert (result.iterations, result.stop_reason) == (limit, "max_iter")
 
 
 def test_the_srgb_curve_is_the_standard_one():

@@ -1,0 +1,119 @@
+"""Doing an image's pieces in order, and gathering them into one output and one log."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from deblurcli.files.pixels import cast
+from deblurcli.model.problem import Scale
+from deblurcli.model.psf import Psf
+from deblurcli.pipeline import channels
+from deblurcli.pipeline.pieces import Mapper, Piece, cut_piece, restore_piece
+from deblurcli.pipeline.plane import Restored
+from deblurcli.pipeline.quality import peak_of, psnr
+from deblurcli.pipeline.result import Result
+from deblurcli.pipeline.source import Index, Source
+from deblurcli.pipeline.tiles import Box, Tile, tiles
+from deblurcli.runtime.memory import release
+from deblurcli.settings.preset import Preset
+from deblurcli.solvers.driver import Monitor
+from deblurcli.solvers.progress import Row, continued
+
+
+class Assembly:
+    def __init__(
+        self,
+        source: Source,
+        out: np.ndarray,
+        reference: np.ndarray | None,
+        monitor: Monitor,
+        warnings: list[str],
+    ) -> None:
+        self.source, self.out, self.monitor, self.warnings = source, out, monitor, warnings
+        self.reference, self.peak = reference, 0.0 if reference is None else peak_of(reference)
+        self.history: list[Row] = []
+        self.stop_reason, self.objective = "tolerance", 0.0
+        self.hot_pixels = 0
+
+    def channel(
+        self, number: int, preset: Preset, psf: Psf, scale: Scale, mapper: Mapper | None
+    ) -> Preset:
+        """Restore one channel, and return its preset with the step sizes that were used."""
+        layout = self.source.layout
+        parts = list(tiles(preset, psf, layout.extent))
+        places = list(product(layout.indices(number), parts))
+        remote = mapper if len(parts) > 1 else None
+
+        def share(done: int) -> float:
+            return (number + done / len(places)) / layout.channels
+
+        def piece(done: int, here: bool) -> Piece:
+            index, tile = places[done]
+            monitor = replace(self.monitor, psnr=self._scorer(index, tile))
+            monitor = monitor.part(share(done), share(done + 1), self._last())
+            made = cut_piece(self.source, index, tile, psf, preset, scale)
+            return replace(made, monitor=monitor if here else Monitor(log_every=monitor.log_every))
+
+        def take(done: int, restored: Restored | None) -> None:
+            self._take(*places[done], restored)
+            if remote and self.monitor.watch and self.history:
+                self.monitor.watch(self.history[-1], share(done + 1))
+
+        # The first piece settles the step sizes for the others.
+        if first := restore_piece(piece(0, here=True)):
+            preset = preset.replace(algorithm=first.algorithm)
+        take(0, first)
+        del first
+        rest = (piece(done, here=not remote) for done in range(1, len(places)))
+        for done, restored in enumerate((remote or map)(restore_piece, rest), 1):
+            take(done, restored)
+        return preset
+
+    def copy(self, index: Index, box: Box) -> None:
+        self._write(index, box, self.source.layout.plane(self.source.pixels, index)[:, *box])
+        release(self.source.pixels)
+
+    def result(self, presets: list[Preset], psf: Psf) -> Result:
+        if self.hot_pixels:
+            self.warnings.append(f"{self.hot_pixels} hot or dead pixels were masked and filled in")
+        return Result(
+            image=self.out,
+            kernel=psf.taps.reshape([n for n in psf.taps.shape[:2] if n > 1] + list(psf.size)),
+            preset=channels.join(presets),
+            iterations=len(self.history),
+            stop_reason=self.stop_reason,
+            solve_seconds=self.history[-1].seconds if self.history else 0.0,
+            objective=self.objective,
+            history=tuple(self.history),
+            warnings=tuple(dict.fromkeys(self.warnings)),
+        )
+
+    def _take(self, index: Index, tile: Tile, restored: Restored | None) -> None:
+        if restored is None:
+            self.copy(index, tile.core)
+            self.warnings.append("a part without a usable pixel was left as it is")
+            return
+        solution, last = restored.solution, self._last()
+        self._write(index, tile.core, self.source.encoded(solution.x[:, *tile.inner]))
+        self.history += (continued(row, last) for row in solution.history)
+        self.objective += solution.objective
+        self.warnings += restored.warnings
+        self.hot_pixels += restored.hot_pixels
+        if self.stop_reason != "max_iter":
+            self.stop_reason = solution.stop_reason
+
+    def _write(self, index: Index, box: Box, values: np.ndarray) -> None:
+        self.source.layout.plane(self.out, index)[:, *box] = cast(values, self.out.dtype)
+        release(self.out)
+
+    def _last(self) -> Row | None:
+        return self.history[-1] if self.history else None
+
+    def _scorer(self, index: Index, tile: Tile) -> Callable[[np.ndarray], float] | None:
+        if self.reference is None:
+            return None
+        truth = np.array(self.source.layout.plane(self.reference, index)[:, *tile.core])
+        release(self.reference)
+        return lambda x: psnr(self.source.encoded(x[:, *tile.inner]), truth, self.peak)
