@@ -19,13 +19,8 @@ MAX_VALUES = 1 << 28
 """Of a kernel in an image file: 1024 x 1024 x 256."""
 
 
-def read_kernel(path: Path) -> tuple[np.ndarray, str]:
-    """The values as float64, not normalised, and their axes as in `Picture`."""
-    return read_calibrated(path)[:2]
-
-
 def read_calibrated(path: Path) -> tuple[np.ndarray, str, dict[str, float]]:
-    """As `read_kernel`, with the file's micrometres a pixel by axis letter."""
+    """Float64 values, not normalised; their axes; and micrometres a pixel by axis letter."""
     try:
         if format_of_content(path) is None and format_of_name(path) is None:
             return table.read_table(path), "YX", {}

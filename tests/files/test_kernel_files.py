@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 
 from deblurcli.errors import SettingsError
-from deblurcli.files.kernels import read_kernel
+from deblurcli.files.kernels import read_calibrated
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -24,7 +24,7 @@ from deblurcli.files.kernels import read_kernel
 )
 def test_text_dialects(tmp_path, text, encoding):
     (tmp_path / "k.csv").write_bytes(text.encode(encoding))
-    values, axes = read_kernel(tmp_path / "k.csv")
+    values, axes, _ = read_calibrated(tmp_path / "k.csv")
     assert (values.tolist(), axes) == ([[0.5, 1, 2], [3, 4.25, 0]], "YX")
 
 
@@ -41,7 +41,7 @@ def test_text_dialects(tmp_path, text, encoding):
 def test_bad_text(tmp_path, text, cause):
     (tmp_path / "k.txt").write_text(text)
     with pytest.raises(SettingsError, match=f"k.txt.*{cause}"):
-        read_kernel(tmp_path / "k.txt")
+        read_calibrated(tmp_path / "k.txt")
 
 
 def test_colour_is_kept_unless_the_channels_are_identical(tmp_path):
@@ -49,7 +49,7 @@ def test_colour_is_kept_unless_the_channels_are_identical(tmp_path):
     colour = np.dstack([grey, grey, grey + 1])
     for image, expected in ((np.dstack([grey] * 3), grey), (colour, colour)):
         Image.fromarray(image).save(tmp_path / "k.png")
-        values, axes = read_kernel(tmp_path / "k.png")
+        values, axes, _ = read_calibrated(tmp_path / "k.png")
         np.testing.assert_array_equal(values, expected.astype(float), strict=True)
         assert axes == "YXS"[: expected.ndim]
 
@@ -60,9 +60,9 @@ def test_colour_is_kept_unless_the_channels_are_identical(tmp_path):
 def test_npy_must_hold_real_numbers(tmp_path, array, cause):
     np.save(tmp_path / "k.npy", array)
     with pytest.raises(SettingsError, match=f"k.npy.*{cause}"):
-        read_kernel(tmp_path / "k.npy")
+        read_calibrated(tmp_path / "k.npy")
 
 
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(SettingsError, match=r"gone\.tif.*No such file"):
-        read_kernel(tmp_path / "gone.tif")
+        read_calibrated(tmp_path / "gone.tif")

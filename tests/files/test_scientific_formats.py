@@ -17,7 +17,7 @@ from PIL import Image
 from deblurcli.errors import InputError
 from deblurcli.files.axes import with_axes
 from deblurcli.files.images import read_image, write_image
-from deblurcli.files.kernels import read_kernel
+from deblurcli.files.kernels import read_calibrated
 from deblurcli.files.picture import Picture
 
 SAMPLES = Path(__file__).parents[3] / "shared/data/formats"
@@ -111,7 +111,7 @@ def test_fits_scaling_blanks_and_truncation(tmp_path):
     hdu.header.update(BSCALE=0.5, BZERO=10, BLANK=-9)
     hdu.writeto(path)
     write_image(tmp_path / "b", read_image(path))
-    for values in (fits.getdata(tmp_path / "b"), read_kernel(path)[0]):
+    for values in (fits.getdata(tmp_path / "b"), read_calibrated(path)[0]):
         assert_array_equal(values, [[10.5, 11], [np.nan, 12]])
     path.write_bytes(path.read_bytes()[:2884])
     with pytest.raises(InputError, match="truncated"):
