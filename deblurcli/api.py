@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deblurcli.errors import InputError, SettingsError
+from deblurcli.model.psf import Psf
 from deblurcli.pipeline.blind import allowing_for_error, estimate_psf
 from deblurcli.pipeline.checks import check_preset
 from deblurcli.pipeline.kernel import build_psf, psf_from_array
@@ -37,7 +38,8 @@ def restore(
 
     Args:
         image: Grey (rows, columns), colour (rows, columns, 3), or as `axes` says.
-        kernel: An array, a SPEC such as `blind`, or a file; not needed if the preset has one.
+        kernel: An array, a SPEC such as `blind`, a file, or a list of SPECs, one a channel.
+            Not needed if the preset has one.
         preset: A shipped name, a YAML file, a record, or the `preset` of an earlier result.
         axes: A letter an axis: Y and X, S for colour samples, C, Z and T for stacks.
         mask: Zero marks pixels that were not observed.
@@ -50,18 +52,15 @@ def restore(
     pixels = np.asarray(image)
     if pixels.dtype.kind not in "biuf":
         raise InputError(f"an image holds real numbers, not {pixels.dtype}")
-    named = kernel is None or isinstance(kernel, str | PathLike | dict)
+    axes = axes or _guess_axes(pixels)
+    named = kernel is None or _is_named(kernel)
     chosen = load_preset(preset, {**settings, "kernel": kernel if named else None})
     check_preset(chosen)
     if not named:
-        taps = np.asarray(kernel)
-        psf, chosen = (
-            psf_from_array(taps, _guess_axes(taps).replace("Z", "Q")),
-            chosen.replace(kernel=None),
-        )
+        psf, chosen = _given_psf(kernel, pixels.shape, axes), chosen.replace(kernel=None)
     elif isinstance(chosen.kernel, BlindKernel):
         seen = None if mask is None else np.asarray(mask)
-        source = Source(pixels, axes or _guess_axes(pixels), seen, linear_light=chosen.linear_light)
+        source = Source(pixels, axes, seen, linear_light=chosen.linear_light)
         estimate = estimate_psf([source], chosen.kernel)
         psf, chosen = estimate.psf, allowing_for_error(chosen, estimate).replace(kernel=None)
     elif chosen.kernel is None:
@@ -71,12 +70,33 @@ def restore(
         psf = build_psf(chosen.kernel, voxel)
     return restore_array(
         pixels,
-        axes or _guess_axes(pixels),
+        axes,
         psf,
         chosen,
         mask=None if mask is None else np.asarray(mask),
         reference=None if reference is None else np.asarray(reference),
     )
+
+
+def _is_named(kernel: object) -> bool:
+    """Whether it is a `kernel` section, which may list one for each channel, and not values."""
+    parts = kernel if isinstance(kernel, list | tuple) else [kernel]
+    return any(isinstance(part, str | PathLike | dict) for part in parts)
+
+
+def _given_psf(kernel: object, shape: tuple[int, ...], axes: str) -> Psf:
+    """For a volume, a short last axis is the kernel's width unless it counts the channels."""
+    try:
+        taps = np.asarray(kernel)
+    except ValueError:
+        raise SettingsError("the kernel's rows differ in length") from None
+    if taps.dtype.kind not in "biuf":
+        raise SettingsError(f"a kernel holds real numbers, not {taps.dtype}")
+    own = _guess_axes(taps).replace("Z", "Q")
+    channels = [n for axis, n in zip(axes, shape, strict=False) if axis in "CS"]
+    if own == "YXS" and {"Z", "Q"} & set(axes) and taps.shape[-1] not in (1, *channels):
+        own = "QYX"
+    return psf_from_array(taps, own)
 
 
 def _guess_axes(array: np.ndarray) -> str:
