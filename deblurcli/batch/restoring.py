@@ -28,6 +28,7 @@ from deblurcli.batch.tables import write_log
 from deblurcli.errors import DeblurError, InputError
 from deblurcli.files.atomic import replacing_all
 from deblurcli.files.images import read_image, write_image
+from deblurcli.files.inks import is_inked
 from deblurcli.files.limits import within
 from deblurcli.files.picture import Picture
 from deblurcli.files.pieces import allocate
@@ -141,6 +142,10 @@ class Restoring:
         output = filled(blank, inner.of(result.image, source.axes))
         warnings = [*psf.warnings, *mismatches(psf, spacing), *result.warnings, *lost]
         warnings += output_warnings(part, output, task)
+        if preset.linear_light and is_inked(source):
+            warnings.append(
+                "linear light takes the CMYK inks for sRGB values; leave it off, or convert to RGB"
+            )
         if self.reference and not reference:
             warnings.append(f"{self.reference} holds no reference for {task.name}")
 

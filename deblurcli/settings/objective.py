@@ -52,7 +52,7 @@ class KlFidelity(NamedFidelity):
     """Σ m − (b + shift)·log m with m = Kx + background + shift, for counts."""
 
     type: Literal["kl"] = "kl"
-    background: NonNegative = 0
+    background: NonNegative = 0.0
     shift: Finite | Auto = "auto"
     conserve_flux: bool = False
     """Afterwards, give back the light that the regulariser took."""
