@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from deblurcli.cli import options
+from deblurcli.cli import completion, options
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -18,6 +18,7 @@ def _several_algorithms(command: Callable[..., Any]) -> click.Command:
         ["--algorithm", "algorithms"],
         metavar="SPEC",
         multiple=True,
+        shell_complete=completion.section("algorithm"),
         help="A method to race; repeat it. By default, several that can solve the problem.",
     )
     made.params = [several if each.name == "algorithm" else each for each in made.params]
@@ -55,7 +56,7 @@ def compare(
 
     \b
     Examples:
-      deblur compare blurred.png -k gaussian:sigma=2 --reference sharp.png
+      deblur compare blurred.png -k gaussian:sigma=2 --reference clean.png
       deblur compare blurred.png -k box:size=9 --algorithm fp2o --algorithm split-bregman
       deblur compare blurred.png -p mine.yaml --tol 0 --max-iter 300 -o race/
     """

@@ -1,5 +1,6 @@
 """Progress as plain lines on standard error, for logs and pipes."""
 
+import re
 import time
 from collections import Counter
 from typing import Self
@@ -50,7 +51,7 @@ class PlainDisplay:
                 self.write(f"  warning: {warning}", "yellow")
         if self.flags.verbose:
             for section in record.preset or ():
-                self.write(f"  {section}: {chosen(record, section)}")
+                self.write(f"  {section}: {_setting(record, section)}")
             for line in (record.traceback or "").splitlines():
                 self.write(line)
 
@@ -87,11 +88,34 @@ def time_left(elapsed: float, share: float) -> str:
     return f"{duration(elapsed * max(1 - share, 0) / share)} left"
 
 
+def brief(record: Record, section: str) -> str:
+    """A SPEC without its switches and tuning keys, and with spaces so that it can wrap."""
+    words = re.split("[:, ]", chosen(record, section))
+    if section == "regulariser":
+        words = [word for word in words if "=" not in word or word.startswith(("weight=", "p="))]
+    return " ".join(word for word in words if not word.endswith(("=true", "=false")))
+
+
+def model(record: Record) -> str:
+    return f"{brief(record, 'fidelity')} + {brief(record, 'regulariser')}"
+
+
+def _setting(record: Record, section: str) -> str:
+    """Lists of numbers are shown as their flags take them."""
+    value = (record.preset or {}).get(section)
+    if section in ("bounds", "spacing") and isinstance(value, list | tuple):
+        return ",".join("none" if each is None else f"{each:g}" for each in value)
+    return "none" if value is None else chosen(record, section)
+
+
 def _headline(record: Record) -> str:
     figures = [f"kernel {estimated(record)}"] if record.kernel_file else []
+    if record.status == "skipped" and record.iterations is not None:
+        figures.insert(0, "done earlier")
     if record.iterations is not None:
         limit = " (the limit)" if record.stop_reason == "max_iter" else ""
-        figures.append(f"noise {chosen(record, 'noise')}")
+        figures.append(f"noise {brief(record, 'noise')}")
+        figures.append(f"model {model(record)}")
         figures.append(f"{record.iterations} iterations{limit}")
     if record.seconds is not None:
         figures.append(duration(record.seconds))

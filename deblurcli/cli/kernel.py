@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from deblurcli.cli import completion
 from deblurcli.cli.text import printable, say
 from deblurcli.errors import SettingsError
 
@@ -20,7 +21,7 @@ _FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 
 
 @click.command("kernel")
-@click.argument("spec")
+@click.argument("spec", shell_complete=completion.kernels)
 @click.option(
     "-o",
     "--output",
@@ -84,7 +85,7 @@ def kernel(
       rational[:size=N]            1 / (1 + i^2 + j^2)
       stars:image=FILE[,size=N]    the average of isolated stars or beads
       none                         no blur
-      FILE                         .npy, TIFF, PNG or text
+      FILE                         .npy, TIFF, FITS, PNG or text
 
     \b
     Examples:

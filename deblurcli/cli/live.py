@@ -1,6 +1,5 @@
 """Progress on a terminal: live bars for the batch and the current image, then a table."""
 
-import re
 import time
 from collections.abc import Sequence
 from typing import Self
@@ -12,10 +11,10 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from deblurcli.batch.choices import chosen
+from deblurcli.batch.choices import estimated
 from deblurcli.batch.plan import Plan, Task
 from deblurcli.batch.records import Record
-from deblurcli.cli.display import PlainDisplay, duration, time_left
+from deblurcli.cli.display import PlainDisplay, brief, duration, model, time_left
 from deblurcli.cli.options import DisplayFlags
 from deblurcli.cli.text import printable
 from deblurcli.solvers.progress import Row
@@ -71,6 +70,9 @@ class LiveDisplay(PlainDisplay):
     def conclude(self) -> None:
         if self._restored:
             self._console.print(self._table(self._restored))
+        for record in self._restored:
+            if record.kernel_file:
+                self.write(f"kernel of {record.input}: {estimated(record)}")
         if more := self.counts["restored"] - len(self._restored):
             self.write(f"and {more} more in {self.plan.summary}")
         if not self.plan.folder and self.counts["skipped"]:
@@ -113,8 +115,8 @@ class LiveDisplay(PlainDisplay):
             limit = "*" if record.stop_reason == "max_iter" else ""
             cells = [
                 record.output.removeprefix(f"{self.plan.folder}/"),
-                _words(record, "noise"),
-                f"{_words(record, 'fidelity')} + {_words(record, 'regulariser')}",
+                brief(record, "noise"),
+                model(record),
                 f"{record.iterations}{limit}",
                 duration(record.seconds or 0),
             ]
@@ -124,12 +126,6 @@ class LiveDisplay(PlainDisplay):
             if limit:
                 table.caption, table.caption_justify = "* stopped at the iteration limit", "left"
         return table
-
-
-def _words(record: Record, section: str) -> str:
-    """A SPEC without its switches, and with spaces so that it wraps in a narrow column."""
-    words = re.split("[:, ]", chosen(record, section))
-    return " ".join(word for word in words if not word.endswith(("=true", "=false")))
 
 
 def _text(text: str, style: str = "") -> Text:

@@ -12,7 +12,7 @@ from deblurcli.cli.options import is_verbose
 from deblurcli.cli.text import say
 from deblurcli.errors import DeblurError, SettingsError
 
-COMMANDS = ("run", "degrade", "kernel", "presets", "compare", "reproduce", "sense")
+COMMANDS = ("run", "degrade", "kernel", "presets", "compare", "reproduce", "sense", "completion")
 """Each is `cli/<name>.py`, which imports what is heavy only when its command runs."""
 
 

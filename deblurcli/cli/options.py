@@ -1,7 +1,6 @@
 """The flags that commands share, gathered into one frozen value for each topic."""
 
 import functools
-import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
@@ -9,7 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from deblurcli.cli import completion, values
+from deblurcli.cli.text import say_compiling
 from deblurcli.errors import SettingsError
+from deblurcli.runtime.notices import on_compile
 
 if TYPE_CHECKING:
     from deblurcli.settings.preset import Preset
@@ -95,34 +97,9 @@ def _note_verbose(context: click.Context, _: click.Parameter, value: bool) -> bo
     return value
 
 
-def _check_axes(_: click.Context, __: click.Parameter, value: str | None) -> str | None:
-    if value is None:
-        return None
-    letters = value.strip().upper()
-    if not letters.isalpha() or letters.count("Y") != 1 or letters.count("X") != 1:
-        raise click.BadParameter("give a letter an axis, with one Y and one X, as in ZYX")
-    return letters
-
-
-def _parse_size(_: click.Context, __: click.Parameter, value: str | None) -> int | None:
-    if value is None:
-        return None
-    if match := re.fullmatch(r"(\d{1,18}(?:\.\d+)?) *(?:([kmgt])(i?))?b?", value.strip().lower()):
-        number, prefix, binary = match.groups()
-        size = int(float(number) * (1024 if binary else 1000) ** " kmgt".index(prefix or " "))
-        if size > 0:
-            return size
-    raise click.BadParameter("give a size above zero, such as 1GB, 512M or 1.5GiB, or bytes")
-
-
-def parse_crop(_: click.Context, __: click.Parameter, value: str | None) -> tuple[int, ...] | None:
-    if value is None:
-        return None
-    if re.fullmatch(r" *\d{1,12} *(, *\d{1,12} *){3}", value):
-        numbers = tuple(map(int, value.split(",")))
-        if all(numbers[2:]):
-            return numbers
-    raise click.BadParameter("give left, top, width and height in pixels, as in 100,50,256,256")
+def _announce_compiling(_: click.Context, __: click.Parameter, quiet: bool) -> bool:
+    on_compile(lambda: None if quiet else say_compiling())
+    return quiet
 
 
 def _gathered(name: str, kind: type, *parameters: Decorator) -> Decorator:
@@ -148,35 +125,45 @@ _DEGRADATION: tuple[Decorator, ...] = (
     click.option(
         "-k",
         "--kernel",
+        shell_complete=completion.kernels,
         metavar="SPEC",
         help="The blur: gaussian:sigma=2, disk:radius=4, motion:length=15,angle=30, box:size=5, "
-        "rational, stars:image=FILE, none, or a file. With run, blind estimates it.",
+        "a file, or another type from `deblur kernel --help`. With run, blind estimates it.",
     ),
     click.option(
         "-p",
         "--preset",
+        shell_complete=completion.presets,
         metavar="NAME|FILE",
         help="A shipped preset, a YAML file, or the .json record of an earlier run.",
     ),
     click.option(
         "--noise",
+        shell_complete=completion.section("noise"),
         metavar="SPEC",
         help="auto, gaussian:sigma=2, impulse:density=0.1 or poisson:gain=1.",
     ),
     click.option(
         "--boundary",
+        shell_complete=completion.section("boundary"),
         metavar="NAME",
         help="What lies outside the frame: unknown, symmetric, periodic, replicate or zero.",
     ),
 )
 _SOLUTION: tuple[Decorator, ...] = (
-    click.option("--fidelity", metavar="SPEC", help="auto, l2, l1, huber, ball or kl."),
+    click.option(
+        "--fidelity",
+        shell_complete=completion.section("fidelity"),
+        metavar="SPEC",
+        help="auto, l2, l1, huber, ball or kl.",
+    ),
     click.option(
         "--regulariser",
         "--regularizer",
         "regulariser",
         metavar="SPEC",
         multiple=True,
+        shell_complete=completion.section("regulariser"),
         help="auto, none, or a term such as tv:weight=0.02. Repeat it to add terms.",
     ),
     click.option(
@@ -190,7 +177,12 @@ _SOLUTION: tuple[Decorator, ...] = (
         help="Undo the sRGB curve while restoring. For photographs with bright highlights.",
     ),
     click.option("--bounds", metavar="LO,HI", help="Limits on the values, or auto or none."),
-    click.option("--algorithm", metavar="SPEC", help="The method; auto is the fastest."),
+    click.option(
+        "--algorithm",
+        shell_complete=completion.section("algorithm"),
+        metavar="SPEC",
+        help="The method; auto is the fastest.",
+    ),
     click.option(
         "--precision",
         type=click.Choice(("float32", "float64")),
@@ -218,8 +210,10 @@ restoration_flags = _gathered("settings", PresetFlags, *_DEGRADATION, *_SOLUTION
 display_flags = _gathered(
     "display",
     DisplayFlags,
-    click.option("--json", is_flag=True, help="Print each input's record on standard output."),
-    click.option("-q", "--quiet", is_flag=True, help="Report only failures."),
+    click.option("--json", is_flag=True, help="Print results as JSON lines on standard output."),
+    click.option(
+        "-q", "--quiet", is_flag=True, callback=_announce_compiling, help="Report only failures."
+    ),
     click.option(
         "-v",
         "--verbose",
@@ -234,7 +228,7 @@ RESOURCES: tuple[Decorator, ...] = (
     click.option(
         "--memory",
         metavar="SIZE",
-        callback=_parse_size,
+        callback=values.parse_size,
         help="The most memory for the whole run, such as 1GB; by default a share of what is free.",
     ),
     click.option(
@@ -284,7 +278,7 @@ def file_flags(default_output: str, *more: Decorator) -> Decorator:
         click.option(
             "--axes",
             metavar="LETTERS",
-            callback=_check_axes,
+            callback=values.check_axes,
             help="What the input's axes are, such as ZYX, TCYX or YXS; by default what it says.",
         ),
         click.option(

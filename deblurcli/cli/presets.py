@@ -4,6 +4,7 @@ import json
 
 import click
 
+from deblurcli.cli import completion
 from deblurcli.settings.shipped import (
     PAPERS,
     paper_names,
@@ -14,7 +15,7 @@ from deblurcli.settings.shipped import (
 
 
 @click.command("presets")
-@click.argument("name", required=False)
+@click.argument("name", required=False, shell_complete=completion.offering(completion.preset_names))
 @click.option("--schema", is_flag=True, help="Print a JSON Schema of presets, for editors.")
 def presets(name: str | None, schema: bool) -> None:
     """List the presets, or print one as YAML.

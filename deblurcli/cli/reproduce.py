@@ -5,12 +5,17 @@ from pathlib import Path
 
 import click
 
-from deblurcli.cli import options
+from deblurcli.cli import completion, options
 from deblurcli.errors import SettingsError
 
 
 @click.command()
-@click.argument("name", metavar="[EXPERIMENT]", required=False)
+@click.argument(
+    "name",
+    metavar="[EXPERIMENT]",
+    required=False,
+    shell_complete=completion.offering(completion.experiment_names),
+)
 @click.option(
     "--image",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),

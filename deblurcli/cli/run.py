@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from deblurcli.cli import options
+from deblurcli.cli import options, values
 from deblurcli.runtime.threads import hold_blas
 
 
@@ -23,7 +23,7 @@ from deblurcli.runtime.threads import hold_blas
 @click.option(
     "--crop",
     metavar="X,Y,W,H",
-    callback=options.parse_crop,
+    callback=values.parse_crop,
     help="Restore only this part, to try settings quickly: left, top, width and height.",
 )
 @click.option(

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from deblurcli.cli import options
+from deblurcli.cli import completion, options
 from deblurcli.errors import SettingsError
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
@@ -36,6 +36,7 @@ def _level(_: click.Context, __: click.Parameter, value: float | None) -> float 
     "regulariser",
     metavar="SPEC",
     multiple=True,
+    shell_complete=completion.section("regulariser"),
     help="framelet, haar, tv or lp:p=0.5. By default the ℓ1 norm of the samples. Repeat it to "
     "add terms.",
 )
@@ -52,10 +53,15 @@ def _level(_: click.Context, __: click.Parameter, value: float | None) -> float 
 @click.option("--noise", metavar="SPEC", help="gaussian:sigma=X, the same as --sigma X.")
 @click.option("--bounds", metavar="LO,HI", help="Limits on the signal's values.")
 @click.option(
-    "-p", "--preset", metavar="NAME|FILE", help="A preset, or the .json record of an earlier run."
+    "-p",
+    "--preset",
+    shell_complete=completion.presets,
+    metavar="NAME|FILE",
+    help="A preset, or the .json record of an earlier run.",
 )
 @click.option(
     "--algorithm",
+    shell_complete=completion.section("algorithm"),
     metavar="SPEC",
     help="auto, lp-proximity, gauss-seidel, jacobi, chambolle-pock or zbo.",
 )

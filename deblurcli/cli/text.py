@@ -1,5 +1,6 @@
 """Writing to standard error, with users' text kept harmless."""
 
+import sys
 import unicodedata
 
 import click
@@ -16,6 +17,11 @@ def printable(text: str) -> str:
 def say(*lines: str) -> None:
     for line in lines:
         click.echo(printable(line), err=True)
+
+
+def say_compiling() -> None:
+    """Through `sys.stderr` itself, which the live display replaces to print above its bars."""
+    print("Compiling for this machine, which takes some seconds the first time.", file=sys.stderr)
 
 
 def _is_obeyed(character: str) -> bool:

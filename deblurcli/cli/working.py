@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from deblurcli.batch.executors import DryRun, Executor
+from deblurcli.batch.executors import DryRun, Executor, Serial
 from deblurcli.batch.job import Cost, Job
 from deblurcli.batch.plan import Plan
 from deblurcli.batch.resume import clear_leftovers
@@ -77,7 +77,13 @@ def _choose_executor(plan: Plan, cost: Cost, files: FileFlags, animated: bool) -
 
         return Cluster(files.scheduler, files.jobs, files.memory)
     seconds = 0.1 if animated else 2.0
-    return choose_executor(plan.tasks, cost, files.jobs, files.overwrite, files.memory, seconds)
+    chosen = choose_executor(plan.tasks, cost, files.jobs, files.overwrite, files.memory, seconds)
+    if isinstance(chosen, Serial):
+        return chosen
+    from deblurcli.batch.processes import Processes
+    from deblurcli.cli.relay import Relaying
+
+    return Relaying(chosen) if isinstance(chosen, Processes) else chosen
 
 
 @contextmanager

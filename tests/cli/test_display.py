@@ -6,7 +6,10 @@ import sys
 
 import pytest
 
+from deblurcli.cli.options import PresetFlags
 from deblurcli.cli.text import printable
+from deblurcli.errors import SettingsError
+from deblurcli.runtime.notices import compiling
 
 
 def test_control_characters_are_spelt_out():
@@ -36,3 +39,20 @@ def test_a_terminal_gets_bars_and_a_table_while_json_stays_clean(scene, tmp_path
     assert [json.loads(line)["status"] for line in lines] == ["restored", "restored"]
     for text in ("of 2 done", "Noise", "patches weight=", "[red]:cat:.png", r"b\x1b[31m.png"):
         assert text in shown.decode()
+
+
+def test_the_summary_names_the_model_and_verbose_bounds_read_as_the_flag(deblur, scene):
+    scene("a.png")
+    shown = deblur("run a.png -k box:size=3 -p fast --bounds 0,none --max-iter 2 -v").stderr
+    assert "model l2 + tv weight=" in shown
+    assert "bounds: 0,none" in shown
+
+
+@pytest.mark.parametrize(("flag", "notices"), [("", 1), ("-q", 0)])
+def test_compiling_is_announced_once_unless_quiet(deblur, monkeypatch, flag, notices):
+    def load(_):
+        compiling(), compiling()
+        raise SettingsError("enough")
+
+    monkeypatch.setattr(PresetFlags, "load", load)
+    assert deblur(f"run a.png {flag}", status=2).stderr.count("Compiling") == notices
