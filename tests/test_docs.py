@@ -1,0 +1,152 @@
+"""The manual's examples run, and its links lead somewhere.
+
+Each `sh` block runs in a fresh folder of small files. One that starts with `NOT_RUN` only has
+its deblur flags parsed. A block that needs a shell gets bash; the others run in this process.
+"""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+import imageio.v3 as iio
+import numpy as np
+import pytest
+import tifffile
+from click.testing import CliRunner
+from scipy import ndimage
+
+from deblurcli.cli.main import main
+from deblurcli.settings.load import load_preset
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOT_RUN = "# Not run by the tests"
+FENCE = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+ITERATING = ("run", "compare", "reproduce", "sense")
+
+
+def blocks(language, pages=PAGES):
+    return [
+        pytest.param(text, id=f"{page.stem}-{n}")
+        for page in pages
+        for n, (kind, text) in enumerate(FENCE.findall(page.read_text("utf-8")))
+        if kind == language
+    ]
+
+
+def spots(shape, places):
+    image = np.zeros(shape)
+    for place in places:
+        image[place] = 1e5
+    blurred = ndimage.gaussian_filter(image, 1.2) + 100
+    return np.random.default_rng(0).poisson(blurred).astype(np.uint16)
+
+
+@pytest.fixture(scope="module")
+def samples(tmp_path_factory):
+    """Every file that an example reads."""
+    folder = tmp_path_factory.mktemp("samples")
+    rng = np.random.default_rng(0)
+    clean = np.kron(rng.uniform(40, 210, (8, 8)), np.ones((8, 8)))
+    blurred = ndimage.gaussian_filter(clean, 2) + rng.normal(0, 1, clean.shape)
+    for names, image in (
+        ("clean.png cameraman.png truths/a.png", clean),
+        ("blurred.png shaken.jpg soft.jpg next.jpg scans/a.png", blurred),
+    ):
+        for name in names.split():
+            (folder / name).parent.mkdir(exist_ok=True)
+            iio.imwrite(folder / name, image.round().astype(np.uint8))
+    taps = np.outer([1, 4, 6, 4, 1], [1, 4, 6, 4, 1]).astype(np.float32)
+    tifffile.imwrite(folder / "psf.tif", taps)
+    field = spots((96, 96), [(y, x) for y in (20, 48, 76) for x in (20, 48, 76)])
+    tifffile.imwrite(folder / "beads.tif", field)
+    pytest.importorskip("astropy.io.fits").writeto(folder / "field.fits", field)
+    voxels = {"axes": "ZYX", "spacing": 0.3, "unit": "um"}
+    for name in ("cells.tif", "stack.tif", "bead.tif"):
+        stack = spots((11, 21, 21), [(5, 10, 10)])
+        tifffile.imwrite(folder / name, stack, imagej=True, resolution=(8, 8), metadata=voxels)
+    matrix, signal = rng.normal(size=(16, 32)), 5.0 * (np.arange(32) % 15 == 3)
+    for name, array in (("M", matrix), ("y", matrix @ signal), ("truth", signal)):
+        np.save(folder / f"{name}.npy", array)
+        np.savetxt(folder / f"{name}.csv", array, delimiter=",")
+    (preset,) = blocks("yaml", [ROOT / "docs/recipes.md"])
+    (folder / "mine.yaml").write_text(preset.values[0])
+    return folder
+
+
+@pytest.fixture
+def scratch(samples, tmp_path, monkeypatch):
+    shutil.copytree(samples, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+
+
+def parse(arguments):
+    command = main.get_command(click.Context(main), arguments[0])
+    assert command, arguments
+    command.make_parser(click.Context(command)).parse_args(arguments[1:])
+
+
+def invoke(arguments):
+    if ">" in arguments:
+        arguments = arguments[: arguments.index(">")]
+    few = ["--max-iter", "3"] if arguments[0] in ITERATING else []
+    result = CliRunner().invoke(main, arguments + few, catch_exceptions=False)
+    assert result.exit_code == 0, f"{shlex.join(arguments)}\n{result.output}"
+
+
+@pytest.mark.parametrize("text", blocks("sh"))
+def test_commands_run(text, scratch):
+    lines = [shlex.split(line, comments=True) for line in text.replace("\\\n", " ").splitlines()]
+    lines = [words for words in lines if words]
+    if text.startswith(NOT_RUN):
+        for program, *arguments in lines:
+            if program == "deblur":
+                parse(arguments)
+        return
+    programs = {words[0] for words in lines}
+    assert not programs & {"make", "pip", "dask", "python"}, f"start the block with {NOT_RUN!r}"
+    if programs <= {"deblur", "cmp"}:
+        for program, *arguments in lines:
+            if program == "deblur":
+                invoke(arguments)
+            else:
+                assert len({Path(name).read_bytes() for name in arguments}) == 1
+        return
+    if not shutil.which("bash"):
+        pytest.skip("needs bash")
+    python = f"{shlex.quote(sys.executable)} -c 'from deblurcli.cli.main import main; main()'"
+    script = f'deblur() {{ {python} "$@" --max-iter 3; }}\n{text}'
+    subprocess.run(["bash", "-ec", script], check=True, env={**os.environ, "PYTHONPATH": str(ROOT)})
+
+
+@pytest.mark.parametrize("text", blocks("python", [ROOT / "docs/recipes.md"]))
+def test_python_runs(text, scratch):
+    exec(text, {})
+
+
+@pytest.mark.parametrize("text", blocks("yaml"))
+def test_presets_load(text, scratch):
+    Path("example.yaml").write_text(text, "utf-8")
+    load_preset("example.yaml", {})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_resolve(page):
+    for link in re.findall(r"\]\(([^):\s]+)\)", FENCE.sub("", page.read_text("utf-8"))):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", FENCE.sub("", target.read_text("utf-8")), re.MULTILINE)
+            slugs = [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+            assert anchor in slugs, link
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
