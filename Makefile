@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test clean
+.PHONY: demo test bench clean
 
 demo: .venv/installed
 	$(BIN)/deblur run sample_images/blurred -k gaussian:sigma=2 \
@@ -13,8 +13,12 @@ test: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n auto
 
+# Some sections only: make bench SECTIONS="l2 floor"
+bench: .venv-bench/installed
+	.venv-bench/bin/python -m benchmarks.peers $(SECTIONS)
+
 clean:
-	rm -rf .venv restored dist
+	rm -rf .venv .venv-bench restored dist
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -26,3 +30,8 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@ .venv/installed
+
+.venv-bench/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install --quiet --editable . scico pyproximal pylops scikit-image
+	touch $@

@@ -1,0 +1,1 @@
+"""Our speed and memory beside SCICO, PyProximal and scikit-image. Needs Linux."""
