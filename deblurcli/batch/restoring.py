@@ -124,6 +124,9 @@ class Restoring:
         around = surroundings(self.crop, source, preset, psf)
         inner, seen = (self.crop or around).inside(around), around.picture(source)
         mask, truth = (a if a is None else around.of(a, source.axes) for a in (mask, truth))
+        if preset.linear_light and is_inked(source):
+            preset = preset.replace(linear_light=False)
+            lost = [*lost, "linear light was left off, because CMYK inks are not sRGB values"]
         result = restore_array(
             seen.pixels,
             source.axes,
@@ -142,10 +145,6 @@ class Restoring:
         output = filled(blank, inner.of(result.image, source.axes))
         warnings = [*psf.warnings, *mismatches(psf, spacing), *result.warnings, *lost]
         warnings += output_warnings(part, output, task)
-        if preset.linear_light and is_inked(source):
-            warnings.append(
-                "linear light takes the CMYK inks for sRGB values; leave it off, or convert to RGB"
-            )
         if self.reference and not reference:
             warnings.append(f"{self.reference} holds no reference for {task.name}")
 

@@ -1,6 +1,8 @@
 """The `deblur` command: finds a subcommand, and turns errors into exit statuses."""
 
+import atexit
 import errno
+import gc
 import importlib
 import traceback
 from typing import Any
@@ -67,3 +69,7 @@ def main() -> None:
       deblur run scans/ -k psf.tif -o sharp/
       deblur run --help
     """
+    # The libraries make a million objects that live to the end. Scanning them again and again
+    # for cycles, and once more at exit, would take a fifth of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)

@@ -73,8 +73,8 @@ def _strays(
     calm = spread <= min(0.07 * span, np.percentile(spread, 35))
     lonely = np.partition(np.abs(around - centre), 1, axis=0)[1] > 0.07 * span
     odd = calm & lonely & (np.abs(miss) > max(0.15 * span, 9 * np.median(np.abs(miss))))
-    # Specks of print are all black or all white.
-    if (odd & (np.abs(centre - low - span / 2) < 0.3 * span)).sum() < 0.15 * odd.sum():
+    # A few prove nothing, and specks of print are all black or all white.
+    if (odd & (np.abs(centre - low - span / 2) < 0.3 * span)).sum() < max(5, 0.15 * odd.sum()):
         return Impulses("random", 0.0), 0.0
     # About a third of them fall too close to the true value to be seen.
     density = min(0.9, float(odd.sum() / max(calm.sum(), 1) / 0.65))

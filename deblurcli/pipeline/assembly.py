@@ -77,7 +77,7 @@ class Assembly:
 
     def result(self, presets: list[Preset], psf: Psf) -> Result:
         if self.hot_pixels:
-            self.warnings.append(f"{self.hot_pixels} hot or dead pixels were masked and filled in")
+            self.warnings.append(f"hot or dead pixels masked and filled in: {self.hot_pixels}")
         return Result(
             image=self.out,
             kernel=psf.taps.reshape([n for n in psf.taps.shape[:2] if n > 1] + list(psf.size)),

@@ -94,7 +94,7 @@ def _completed(
                 modelled = resolved(noise.sigma) ** 2 / resolved(noise.gain) - resolved(
                     noise.offset
                 )
-                shift = max(modelled, -levels.lowest)
+                shift = max(modelled, 0.0 - levels.lowest)
             return fidelity.replace(shift=chosen(fidelity.shift, shift))
     return fidelity
 

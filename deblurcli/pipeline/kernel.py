@@ -116,6 +116,13 @@ def suited(psf: Psf, shape: Sequence[int], axes: str) -> Psf:
     return psf.as_channels if matches and (not deep or count <= _MAX_COLOURS) else psf
 
 
+def centred(psf: Psf) -> Psf:
+    """Without any offset of less than a pixel."""
+    from deblurcli.model.preparation import recentred
+
+    return replace(psf, taps=np.array([[recentred(k) for k in region] for region in psf.taps]))
+
+
 def needs_spacing(settings: sections.KernelSettings | None) -> bool:
     """Whether the kernel can be built only once the image's pixel size is known."""
     if isinstance(settings, sections.ChannelKernels):

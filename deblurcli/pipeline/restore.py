@@ -1,7 +1,6 @@
 """Restore an array: choose the settings once a channel, then solve piece by piece."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -12,7 +11,7 @@ from deblurcli.model.psf import Psf
 from deblurcli.pipeline import channels
 from deblurcli.pipeline.assembly import Assembly
 from deblurcli.pipeline.choose import choose
-from deblurcli.pipeline.kernel import suited
+from deblurcli.pipeline.kernel import centred, suited
 from deblurcli.pipeline.pieces import Mapper
 from deblurcli.pipeline.result import Result
 from deblurcli.pipeline.source import Source
@@ -42,7 +41,7 @@ def restore_array(
     """`out` receives the result in its own type; `mapper` does the work of a tiled image."""
     psf = suited(psf, pixels.shape, axes)
     if preset.centre_kernel:
-        psf = _centred(psf)
+        psf = centred(psf)
     masks, volume = (mask, alpha), len(psf.size) == 3
     source = Source(pixels, axes, *masks, linear_light=preset.linear_light, volume=volume)
     if reference is not None and reference.shape != pixels.shape:
@@ -78,12 +77,6 @@ def restore_array(
         for number, (settings, kernel, scale) in enumerate(plans)
     ]
     return run.result(used, psf)
-
-
-def _centred(psf: Psf) -> Psf:
-    from deblurcli.model.preparation import recentred
-
-    return replace(psf, taps=np.array([[recentred(k) for k in region] for region in psf.taps]))
 
 
 def _voxel(spacing: Mapping[str, float]) -> tuple[float, float, float]:

@@ -71,7 +71,7 @@ def test_hot_pixels_are_masked():
     expected = restore(clean, KERNEL).image
     result = restore(hot, KERNEL)
     assert np.abs(result.image - expected).max() < 25
-    assert result.warnings == ("30 hot or dead pixels were masked and filled in",)
+    assert result.warnings == ("hot or dead pixels masked and filled in: 30",)
     assert np.abs(restore(hot, KERNEL, fidelity="l2").image - expected).max() > 100
 
 
