@@ -140,21 +140,27 @@ class Blur(Measurement):
 
     def convolve(self, grid: np.ndarray) -> np.ndarray:
         """One blurred grid for each region."""
-        if len(self.taps) == 1:
-            return self.basis.filter(grid, self.spectrum[0])[None]
-        return self.basis.inverse(self.basis.forward(grid) * self.spectrum)
+        return self._convolved(self.basis.forward(grid))
 
     def correlate(self, grids: np.ndarray) -> np.ndarray:
         """The adjoint of `convolve`."""
-        spectra = self.basis.forward(grids)
-        spectra *= self._conjugate
-        return self.basis.inverse(spectra[0] if len(spectra) == 1 else spectra.sum(0))
+        return self._correlated(self.basis.forward(grids))
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        return self.select(self.convolve(self.extend(x)))
+        return self.select(self._convolved(self.basis.forward(self.extend(x))))
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
-        return self.fold(self.correlate(self.spread(y)))
+        return self.fold(self._correlated(self.basis.forward(self.spread(y))))
+
+    def _convolved(self, spectrum: np.ndarray) -> np.ndarray:
+        """It destroys its argument, as does `_correlated`."""
+        spectrum = spectrum[None]
+        out = spectrum if len(self.taps) == 1 else None
+        return self.basis.inverse(np.multiply(spectrum, self.spectrum, out=out))
+
+    def _correlated(self, spectra: np.ndarray) -> np.ndarray:
+        spectra *= self._conjugate
+        return self.basis.inverse(spectra[0] if len(spectra) == 1 else spectra.sum(0))
 
     def guess(self, data: np.ndarray) -> np.ndarray:
         """The observed image, continued over the scene."""

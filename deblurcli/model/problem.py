@@ -71,3 +71,7 @@ class Problem:
     @cached_property
     def contrast(self) -> float:
         return self.scale.contrast if self.scale else self.measurement.contrast(self.fidelity.data)
+
+    @cached_property
+    def mean(self) -> float:
+        return self.scale.mean if self.scale else float(self.fidelity.target.mean(dtype=np.float64))

@@ -13,6 +13,7 @@ penalties grow by a factor c, so that the iterates settle, at a local minimum at
 """
 
 from collections.abc import Callable, Iterator
+from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -52,11 +53,11 @@ def engine(problem: Problem) -> Iterator[Step]:
         splits.append(data_split(problem, rho.data))
         known = power = np.zeros(1, blur.dtype)
     gram = np.asarray(sum(split.rho * split.gram for split in splits), blur.dtype)
-    alpha, growth = (RELAXATION, 1.0) if problem.convex else (1.0, _CONTINUATION)
+    alphas, growth = (relaxations(), 1.0) if problem.convex else (repeat(1.0), _CONTINUATION)
 
     u, c = on_grid(blur, problem.start()), 1.0
     v = [split.apply(u) for split in splits]
-    while True:
+    for alpha in alphas:
         p = [split.prox(vi, 1 / (c * split.rho)) for split, vi in zip(splits, v, strict=True)]
         if growth > 1 and c < 1e6:  # The multipliers c·ρ·(v − p) stay as they are.
             c, v = c * growth, [pi + (vi - pi) / growth for pi, vi in zip(p, v, strict=True)]
@@ -65,6 +66,11 @@ def engine(problem: Problem) -> Iterator[Step]:
         u = blur.basis.filter(pull, 1 / (power / c + gram))
         v = [vi + alpha * (split.apply(u) - pi) for split, pi, vi in parts]
         yield Step(u[corner(blur.scene)])
+
+
+def relaxations() -> Iterator[float]:
+    """α for each step. A few plain ones wipe out the start's noise, which the others mirror."""
+    return chain((1.0, RELAXATION, 1.0, RELAXATION, RELAXATION, 1.0), repeat(RELAXATION))
 
 
 def is_least_squares(problem: Problem) -> bool:

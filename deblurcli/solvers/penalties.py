@@ -13,8 +13,6 @@ _THRESHOLD = 0.3
 """What one shrinkage takes off a gradient, as a share of the image's contrast."""
 _RESIDUAL = 0.01
 """The typical residual of a robust fit, as a share of the image's contrast."""
-_BOUNDS = 0.3
-"""Bounds seldom bind, so their split may pull less than the regularisers'."""
 
 
 class Penalties(NamedTuple):
@@ -30,7 +28,19 @@ def penalties(problem: Problem) -> Penalties:
     data = float(np.sqrt(fidelity_curvature(problem, prior) * prior))
     if problem.blur.ghosts:
         return Penalties(data, terms, prior)
-    return Penalties(data, terms, _BOUNDS * prior if problem.bounds or not terms else 0.0)
+    return Penalties(
+        data, terms, _bounds_share(problem) * prior if problem.bounds or not terms else 0.0
+    )
+
+
+def _bounds_share(problem: Problem) -> float:
+    """Bounds seldom bind in a bright image, and nearly everywhere in a field of points."""
+    if problem.bounds is None:
+        return 0.3
+    room = min(problem.mean - problem.bounds.low, problem.bounds.high - problem.mean)
+    return float(
+        np.clip(0.2 * (problem.contrast / max(room, 1e-3 * problem.contrast)) ** 2, 0.03, 1)
+    )
 
 
 def prior_penalty(problem: Problem) -> float:
@@ -61,9 +71,8 @@ def fidelity_curvature(problem: Problem, prior: float) -> float:
             return 1 / residual
         case Huber(delta=delta):
             return min(1, delta / residual)
-        case Poisson(data=data, background=background):
-            mean = problem.scale.mean + background if problem.scale else data.mean(dtype=np.float64)
-            return 1 / max(float(mean), 0.01 * problem.contrast)
+        case Poisson(background=background):
+            return 1 / max(problem.mean + background, 0.01 * problem.contrast)
         case Ball(data=data, radius=radius):
             # At the usual weight for noise sigma, the prior's penalty is (sigma / contrast)² × 5.
             sigma = max(radius / np.sqrt(data.size) / problem.contrast, 2e-3)

@@ -72,12 +72,12 @@ def test_the_number_of_threads_changes_no_bit(fidelity):
 def test_the_splits_allocate_nothing_of_the_images_size():
     problem = problem_of("ball", "unknown", (500, 500), plain=False, dtype=np.float32)
     rho = penalties(problem)
-    data, priors = DataSplit(problem, rho.data, 1.8), PriorSplits(problem, rho, 1.8)
+    data, priors = DataSplit(problem, rho.data), PriorSplits(problem, rho)
     u, out = np.ones((2, 2, *problem.blur.basis.shape), np.float32)
     for _ in range(2):  # The first round compiles.
         tracemalloc.start()
-        data.reflect(u)
-        priors.reflect(u, out)
+        data.reflect(u, 1.8)
+        priors.reflect(u, out, 1.8)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     assert peak < u.nbytes / 8

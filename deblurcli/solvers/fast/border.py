@@ -9,8 +9,8 @@ from deblurcli.model.problem import Problem
 class Border:
     """Redoes the compiled clip where a pixel and its copies must share one value."""
 
-    def __init__(self, problem: Problem, rho: float, relaxation: float) -> None:
-        self.project, self.rho, self.relaxation = problem.project, rho, relaxation
+    def __init__(self, problem: Problem, rho: float) -> None:
+        self.project, self.rho = problem.project, rho
         blur = problem.blur
         scene = (len(problem.fidelity.data), *blur.scene)
         # Each grid pixel gets the number of the scene pixel that it copies, or 0 for none.
@@ -29,10 +29,10 @@ class Border:
         """Call before the compiled loop overwrites the state."""
         self.v = state.take(self.pixels) + gain * u.take(self.pixels)
 
-    def correct(self, state: np.ndarray, out: np.ndarray) -> None:
+    def correct(self, state: np.ndarray, out: np.ndarray, relaxation: float) -> None:
         v = self.v
         means = np.bincount(self.group, v) / self.copies
         p = (self.project(means) * self.owned).astype(v.dtype)[self.group]
         clipped = np.where(self.inside, self.project(v), v)
-        state.reshape(-1)[self.pixels] = v - self.relaxation * p
+        state.reshape(-1)[self.pixels] = v - relaxation * p
         out.reshape(-1)[self.pixels] += 2 * self.rho * (p - clipped)

@@ -5,6 +5,7 @@ allocates nothing of the image's size outside the transforms.
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from deblurcli.model.basis import Fourier, corner
 from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Problem
 from deblurcli.runtime.threads import in_parallel
-from deblurcli.solvers.engine import RELAXATION, is_least_squares, on_grid
+from deblurcli.solvers.engine import is_least_squares, on_grid, relaxations
 from deblurcli.solvers.fast.spectral_loops import CHUNK, combine, combine_known
 from deblurcli.solvers.fast.splits import DataSplit, PriorSplits
 from deblurcli.solvers.penalties import Penalties, penalties
@@ -25,24 +26,24 @@ def fast_engine(problem: Problem) -> Iterator[Step]:
     response = _flat(blur.spectrum[0])
     inverse = _flat(_inverse_gram(problem, rho._replace(data=1.0) if direct else rho))
     chunks = -(-response.shape[1] // CHUNK)
-    priors = PriorSplits(problem, rho, RELAXATION)
+    priors = PriorSplits(problem, rho)
 
     u = on_grid(blur, problem.start())
     pull = np.zeros_like(u)
-    priors.reflect(u, pull)
+    priors.reflect(u, pull, next(relaxations()))
     if direct:
         known = _flat(basis.forward(problem.fidelity.data) * blur.spectrum[0].conj())
     else:
-        data, rho_data = DataSplit(problem, rho.data, RELAXATION), blur.dtype.type(rho.data)
+        data, rho_data = DataSplit(problem, rho.data), blur.dtype.type(rho.data)
         blurred = blur.convolve(u)[0]
 
-    while True:
+    for alpha, next_alpha in pairwise(relaxations()):
         spectrum = basis.forward(pull)
         pull = u
         if direct:
             in_parallel(combine_known, chunks, u.size, known, _flat(spectrum), inverse)
         else:
-            data.reflect(blurred)
+            data.reflect(blurred, alpha)
             blurred = basis.forward(blurred)
             spectra = (_flat(blurred), _flat(spectrum), response, inverse)
             in_parallel(combine, chunks, u.size, *spectra, rho_data)
@@ -50,7 +51,7 @@ def fast_engine(problem: Problem) -> Iterator[Step]:
             blurred = basis.inverse(blurred)
         u = basis.inverse(spectrum)
         del spectrum
-        yield Step(u[corner(blur.scene)], priors.reflect(u, pull))
+        yield Step(u[corner(blur.scene)], priors.reflect(u, pull, next_alpha))
 
 
 def _flat(spectrum: np.ndarray) -> np.ndarray:

@@ -23,9 +23,9 @@ def _planes(array: np.ndarray) -> np.ndarray:
 
 
 class DataSplit:
-    def __init__(self, problem: Problem, rho: float, relaxation: float) -> None:
+    def __init__(self, problem: Problem, rho: float) -> None:
         self.fidelity = fidelity = problem.fidelity
-        self.step, self.relaxation = 1 / rho, relaxation
+        self.step = 1 / rho
         self.gain = 1.0  # The first call starts v at Au.
         self.data = _planes(np.ascontiguousarray(fidelity.data))
         if fidelity.trust is None:
@@ -35,13 +35,13 @@ class DataSplit:
         grid = (len(self.data), *problem.blur.basis.shape)
         self.state = _planes(np.zeros(grid, self.data.dtype))
 
-    def reflect(self, blurred: np.ndarray) -> None:
+    def reflect(self, blurred: np.ndarray, relaxation: float) -> None:
         """Advance by Ku, and overwrite it with 2p − v."""
         arrays = (_planes(blurred), self.state, self.data, self.trust)
-        numbers = np.array([self.gain, self.relaxation, *self._shape(arrays)], blurred.dtype)
+        numbers = np.array([self.gain, relaxation, *self._shape(arrays)], blurred.dtype)
         poisson = isinstance(self.fidelity, Poisson)
         in_parallel(reflect_data, blurred.shape[-2], blurred.size, *arrays, poisson, numbers)
-        self.gain = self.relaxation
+        self.gain = relaxation
 
     def _shape(self, arrays: tuple[np.ndarray, ...]) -> tuple[float, float]:
         """The two numbers that give the prox its shape."""
@@ -63,7 +63,7 @@ class DataSplit:
 class PriorSplits:
     """The bounds with the boundary, and TV."""
 
-    def __init__(self, problem: Problem, rho: Penalties, relaxation: float) -> None:
+    def __init__(self, problem: Problem, rho: Penalties) -> None:
         blur, dtype = problem.blur, problem.blur.dtype
         channels = len(problem.fidelity.data)
         planes, rows, columns = (1, *blur.basis.shape)[-3:]
@@ -71,7 +71,7 @@ class PriorSplits:
         blocks = -(-rows // BLOCK)
         bounds = problem.bounds or Box()
         self.numbers = np.ones(11, dtype)
-        self.numbers[1:5] = relaxation, rho.scene, bounds.low, bounds.high
+        self.numbers[2:5] = rho.scene, bounds.low, bounds.high
         self.wraps, self.isotropic, directions = isinstance(blur.basis, Fourier), True, 0
         for (norm, gradient), penalty in zip(problem.regularisers, rho.regularisers, strict=True):
             assert isinstance(norm, GroupNorm) and isinstance(gradient, Gradient)
@@ -88,11 +88,11 @@ class PriorSplits:
         differences = scene - blur.padded
         self.scene = np.r_[scene, differences[:2]]
         self.counted = (np.arange(columns) < np.c_[[0, scene[2], differences[2]]]).astype(dtype)
-        self.border = Border(problem, rho.scene, relaxation) if blur.ghosts else None
+        self.border = Border(problem, rho.scene) if blur.ghosts else None
 
-    def reflect(self, u: np.ndarray, previous: np.ndarray) -> float:
+    def reflect(self, u: np.ndarray, previous: np.ndarray, relaxation: float) -> float:
         """Advance by u, overwrite `previous` with Σ ρ Aᵀ(2p − v), and return u's change."""
-        out = _planes(previous)
+        out, self.numbers[1] = _planes(previous), relaxation
         if self.border:
             self.border.advance(self.scene_state, u, self.numbers[0])
         states = (self.scene_state, self.tv_state, self.halo)
@@ -102,6 +102,6 @@ class PriorSplits:
         )
         moved, size = close_blocks(out, self.halo, self.sums)
         if self.border:
-            self.border.correct(self.scene_state, out)
+            self.border.correct(self.scene_state, out, relaxation)
         self.numbers[0] = self.numbers[1]  # The first call starts v at Au.
         return ratio(math.sqrt(moved), math.sqrt(size))

@@ -10,7 +10,7 @@ import numpy as np
 
 from deblurcli.errors import InputError
 from deblurcli.model.fidelities import MISSING, Poisson
-from deblurcli.model.functionals import dot
+from deblurcli.model.functionals import dot, length
 from deblurcli.model.problem import Problem
 from deblurcli.settings.algorithms import RichardsonLucy
 from deblurcli.solvers.driver import ratio
@@ -27,7 +27,7 @@ def iterate(problem: Problem, settings: RichardsonLucy) -> Iterator[Step]:
         raise InputError("richardson-lucy needs a kernel without negative values")
     b, trust = counts.data, counts.trust
     level = np.maximum(counts.target, 0).mean(K.basis.axes, keepdims=True)
-    floor = np.maximum(1e-6 * b.mean(K.basis.axes, keepdims=True), np.finfo(b.dtype).tiny)
+    floor = max(1e-6 * float(b.mean()), float(np.finfo(b.dtype).tiny))
     weight = 1 / (
         K.adjoint(np.ones_like(b) if trust is None else (trust != MISSING).astype(b.dtype))
         + _ANCHOR
@@ -48,16 +48,15 @@ def iterate(problem: Problem, settings: RichardsonLucy) -> Iterator[Step]:
         return np.maximum(factor, 0, out=factor)
 
     x = y = level * np.ones_like(weight)
-    push = np.zeros_like(x)
+    push, pushed = np.zeros_like(x), 0.0
     while True:
         before, x = x, update(y)
-        yield Step(x)
+        moved = x - before
+        yield Step(x, ratio(length(moved), length(before)))
         if not settings.accelerate:
             y = x
             continue
-        last, push = push, x - y
-        share = min(max(ratio(dot(push, last), dot(last, last)), 0), 1)
-        y = x - before
-        y *= share
-        y += x
-        np.maximum(y, x / 10, out=y)
+        last, push = push, np.subtract(x, y, out=None if y is before else y)
+        moved *= min(max(ratio(dot(push, last), pushed), 0), 1) if pushed else 0
+        moved += x
+        y, pushed = np.maximum(moved, np.multiply(x, 0.1, out=last), out=moved), dot(push, push)
