@@ -16,6 +16,7 @@ from deblurcli.model.fidelities import AbsoluteError, Fidelity, Poisson, Squared
 from deblurcli.model.functionals import Box, GroupNorm
 from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Problem, Term
+from deblurcli.runtime.threads import together
 from deblurcli.solvers.engine import is_least_squares
 from deblurcli.solvers.fast.engine import fast_engine
 
@@ -44,9 +45,15 @@ def measure(side: int, fidelity: type[Fidelity], boundary: str, bounds: Box | No
     problem = Problem(blur, fidelity(data, None), (tv,), bounds)
     grid = blur.extend(problem.start())
 
+    def pair() -> None:
+        blur.basis.inverse(blur.basis.forward(grid))
+
     def transforms() -> None:
-        for _ in range(1 if is_least_squares(problem) else 2):
-            blur.basis.inverse(blur.basis.forward(grid))
+        """On the threads that the engine gives them."""
+        if is_least_squares(problem):
+            pair()
+        else:
+            together(pair, pair, grid.size)
 
     return medians([partial(next, fast_engine(problem)), transforms], 15 if side > 2000 else 60)
 

@@ -5,10 +5,14 @@ import os
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from deblurcli.runtime import cgroups
+
+First = TypeVar("First")
+Second = TypeVar("Second")
 
 _PIXELS_PER_THREAD = 60_000
 """With less work than this, waking a thread costs more than it saves."""
@@ -23,6 +27,8 @@ _BLAS_VARIABLES = (
 
 _cpu_quota = cache(cgroups.cpu_quota)
 _limit: int | None = None
+_share = ContextVar("share", default=0)
+"""The threads of one of two tasks that run together."""
 
 
 def usable_cores() -> int:
@@ -52,13 +58,17 @@ def limit_threads(count: int | None) -> None:
 
 def threads_for(pixels: int) -> int:
     """How many threads pay on a simple pass over so many pixels."""
-    return max(1, min(_limit or usable_cores(), pixels // _PIXELS_PER_THREAD))
+    return max(1, min(_threads(), pixels // _PIXELS_PER_THREAD))
+
+
+def _threads() -> int:
+    return _share.get() or _limit or usable_cores()
 
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     # Keyed by process, because a forked child inherits the pool without its threads.
-    return ThreadPoolExecutor(usable_cores(), thread_name_prefix="deblur")
+    return ThreadPoolExecutor(max(usable_cores(), 2), thread_name_prefix="deblur")
 
 
 def in_parallel(loop: Callable[..., None], count: int, pixels: int, *arguments: Any) -> None:
@@ -73,3 +83,25 @@ def in_parallel(loop: Callable[..., None], count: int, pixels: int, *arguments: 
         loop(0, edges[1], *arguments)
     for other in others:
         other.result()
+
+
+def together(
+    first: Callable[[], First], second: Callable[[], Second], pixels: int
+) -> tuple[First, Second]:
+    """Do two tasks of so many pixels each, side by side where that pays, on half the threads each.
+
+    That needs fewer hand-overs than spreading one task after the other over all threads.
+    """
+    threads = _threads()
+    if threads < 2 or pixels < _PIXELS_PER_THREAD:
+        return first(), second()
+    other = _pool(os.getpid()).submit(_on_threads, second, threads // 2)
+    return _on_threads(first, threads - threads // 2), other.result()
+
+
+def _on_threads(task: Callable[[], First], threads: int) -> First:
+    token = _share.set(threads)
+    try:
+        return task()
+    finally:
+        _share.reset(token)

@@ -5,53 +5,80 @@ allocates nothing of the image's size outside the transforms.
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
+from functools import partial
 
 import numpy as np
 
 from deblurcli.model.basis import Fourier, corner
 from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Problem
-from deblurcli.runtime.threads import in_parallel
+from deblurcli.runtime.threads import in_parallel, together
 from deblurcli.solvers.engine import is_least_squares, on_grid, relaxations
 from deblurcli.solvers.fast.spectral_loops import CHUNK, combine, combine_known
 from deblurcli.solvers.fast.splits import DataSplit, PriorSplits
 from deblurcli.solvers.penalties import Penalties, penalties
 from deblurcli.solvers.progress import Step
 
+_LIGHT = 3
+"""The step in u is so much lighter than a usual pass, and needs as much more to pay for threads."""
+
 
 def fast_engine(problem: Problem) -> Iterator[Step]:
-    blur, basis, rho = problem.blur, problem.blur.basis, penalties(problem)
-    direct = is_least_squares(problem)
-    response = _flat(blur.spectrum[0])
-    inverse = _flat(_inverse_gram(problem, rho._replace(data=1.0) if direct else rho))
-    chunks = -(-response.shape[1] // CHUNK)
-    priors = PriorSplits(problem, rho)
+    return (_least_squares if is_least_squares(problem) else _with_data_split)(problem)
 
-    u = on_grid(blur, problem.start())
+
+def _least_squares(problem: Problem) -> Iterator[Step]:
+    blur, basis, rho = problem.blur, problem.blur.basis, penalties(problem)._replace(data=1.0)
+    inverse = _flat(_inverse_gram(problem, rho))
+    known = _flat(basis.forward(problem.fidelity.data) * blur.spectrum[0].conj())
+    chunks, alphas = -(-known.shape[1] // CHUNK), relaxations()
+    priors, u = PriorSplits(problem, rho), on_grid(blur, problem.start())
     pull = np.zeros_like(u)
-    priors.reflect(u, pull, next(relaxations()))
-    if direct:
-        known = _flat(basis.forward(problem.fidelity.data) * blur.spectrum[0].conj())
-    else:
-        data, rho_data = DataSplit(problem, rho.data), blur.dtype.type(rho.data)
-        blurred = blur.convolve(u)[0]
-
-    for alpha, next_alpha in pairwise(relaxations()):
-        spectrum = basis.forward(pull)
-        pull = u
-        if direct:
-            in_parallel(combine_known, chunks, u.size, known, _flat(spectrum), inverse)
-        else:
-            data.reflect(blurred, alpha)
-            blurred = basis.forward(blurred)
-            spectra = (_flat(blurred), _flat(spectrum), response, inverse)
-            in_parallel(combine, chunks, u.size, *spectra, rho_data)
-            del spectra
-            blurred = basis.inverse(blurred)
+    priors.reflect(u, pull, next(alphas))
+    for alpha in alphas:
+        spectrum, pull = basis.forward(pull), u
+        in_parallel(combine_known, chunks, u.size // _LIGHT, known, _flat(spectrum), inverse)
         u = basis.inverse(spectrum)
         del spectrum
-        yield Step(u[corner(blur.scene)], priors.reflect(u, pull, next_alpha))
+        yield Step(u[corner(blur.scene)], priors.reflect(u, pull, alpha))
+
+
+def _with_data_split(problem: Problem) -> Iterator[Step]:
+    """The priors' side and the data's side meet only in the spectrum, so they run together."""
+    blur, basis, rho = problem.blur, problem.blur.basis, penalties(problem)
+    priors, data = PriorSplits(problem, rho), DataSplit(problem, rho.data)
+    alphas, u = relaxations(), on_grid(blur, problem.start())
+    alpha, size, pull = next(alphas), u.size, np.zeros_like(u)
+    blurred: np.ndarray
+
+    # Each array below is an image and a spectrum in turn, so that no other is kept.
+    def prior_side() -> float:
+        nonlocal u, pull
+        u, pull = basis.inverse(pull), u
+        return priors.reflect(u, pull, alpha)
+
+    def data_side() -> None:
+        nonlocal blurred
+        blurred = basis.inverse(blurred)
+        data.reflect(blurred, alpha)
+
+    def prior_start() -> np.ndarray:
+        priors.reflect(u, pull, alpha)
+        return _flat(_inverse_gram(problem, rho))
+
+    response = _flat(blur.spectrum[0])
+    inverse, blurred = together(prior_start, lambda: blur.convolve(u)[0], size)
+    data.reflect(blurred, alpha)
+    constants = (response, inverse, blur.dtype.type(rho.data))
+    chunks = -(-response.shape[1] // CHUNK)
+    while True:
+        pull, blurred = together(
+            partial(basis.forward, pull), partial(basis.forward, blurred), size
+        )
+        in_parallel(combine, chunks, size // _LIGHT, _flat(blurred), _flat(pull), *constants)
+        alpha = next(alphas)
+        change, _ = together(prior_side, data_side, size)
+        yield Step(u[corner(blur.scene)], change)
 
 
 def _flat(spectrum: np.ndarray) -> np.ndarray:
