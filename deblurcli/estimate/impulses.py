@@ -105,10 +105,18 @@ def hot_pixels(plane: np.ndarray, sigma: np.ndarray | float, taps: np.ndarray) -
     limit = sharpness(taps)
     if limit is None or min(plane.shape[-2:]) < 3:
         return np.zeros(plane.shape, bool)
-    top, bottom = _predictions(ring(plane))
+    around = ring(plane)
+    top, bottom = _predictions(around)
     excess = np.fmax(plane - top, bottom - plane)
     top -= bottom
-    return (excess > 6 * sigma) & (excess > (1.3 * limit + 0.5) * top)
+    for rim in (np.s_[..., [0, -1], :], np.s_[..., 1:-1, [0, -1]]):
+        top[rim] *= 3  # Mirroring turns a slope into a cusp.
+    found = (excess > 6 * sigma) & (excess > (1.3 * limit + 0.5) * top)
+    # A rounded peak is mostly explained by its neighbours' curvature; a spike is not.
+    weights = np.array([-1, 2, -1, 2, 2, -1, 2, -1]) / 4
+    curved = sum(weight * side[found] for weight, side in zip(weights, around, strict=True))
+    found[found] = np.abs(plane[found] - curved) > 0.8 * excess[found]
+    return found
 
 
 def _predictions(around: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

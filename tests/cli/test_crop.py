@@ -6,7 +6,7 @@ import pytest
 import tifffile
 from scipy import ndimage
 
-FIXED = "-k gaussian:sigma=1 --noise gaussian:sigma=1 --regulariser tv:weight=0.1"
+FIXED = "-k gaussian:sigma=1 --noise gaussian:sigma=1 --fidelity l2 --regulariser tv:weight=0.1"
 
 
 def test_a_crop_looks_like_that_part_of_the_whole(deblur):
