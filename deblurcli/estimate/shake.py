@@ -15,8 +15,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
+from deblurcli.model.arrays import total
 from deblurcli.model.basis import Fourier, corner, fast_shape
-from deblurcli.model.functionals import total
 from deblurcli.model.operators import Gradient
 
 _RATIO = 2**0.5

@@ -11,8 +11,8 @@ from deblurcli.estimate.levels import Levels, quantum
 from deblurcli.estimate.neighbours import box_mean
 from deblurcli.estimate.noise import Variance, variance_line, white_sigma
 from deblurcli.estimate.spectrum import Spectrum, fit_spectrum
+from deblurcli.model.arrays import contrast
 from deblurcli.model.filling import fill
-from deblurcli.model.functionals import contrast
 from deblurcli.model.problem import Scale
 from deblurcli.settings import noise as noises
 from deblurcli.settings.section import chosen

@@ -18,8 +18,9 @@ from deblurcli.experiments.experiment import (
     Table,
 )
 from deblurcli.experiments.published import single_draw, verdict
+from deblurcli.model.arrays import length
 from deblurcli.model.fidelities import AbsoluteError
-from deblurcli.model.functionals import GroupNorm, length
+from deblurcli.model.functionals import GroupNorm
 from deblurcli.solvers.douglas_rachford.form import Form, Linear, Rescaled, Rows
 from deblurcli.solvers.linear import Map
 from deblurcli.solvers.methods import admm, primal_dr, primal_dual_dr

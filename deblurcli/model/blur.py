@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import DTypeLike
 
+from deblurcli.model.arrays import contrast
 from deblurcli.model.basis import Basis, Cosine, Fourier, corner, fast_shape
-from deblurcli.model.functionals import contrast
 from deblurcli.model.operators import Measurement
 
 

@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from deblurcli.model.functionals import Functional, length, strips, total
+from deblurcli.model.arrays import length, strips, total
+from deblurcli.model.functionals import Functional
 
 MISSING, OBSERVED, CLIPPED = 0, 1, 2
 """How far a pixel is trusted. A clipped one is only a lower bound."""
@@ -26,9 +27,10 @@ class Fidelity(Functional):
 
     def value(self, y: np.ndarray) -> float:
         pieces: list = [(..., rows, slice(None)) for rows in strips(y)] if y.ndim > 1 else [...]
-        return sum(self._part(piece)._value(y[piece]) for piece in pieces)
+        return sum(self.part(piece)._value(y[piece]) for piece in pieces)
 
-    def _part(self, piece: Any) -> Self:
+    def part(self, piece: Any) -> Self:
+        """The same fidelity for the pixels at this index."""
         trust = None if self.trust is None else self.trust[piece]
         return replace(self, data=self.data[piece], trust=trust)
 

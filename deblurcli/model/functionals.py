@@ -1,39 +1,11 @@
 """The functionals that regularise and constrain."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-
-def total(values: np.ndarray) -> float:
-    """A sum that is accurate whatever the precision of its terms."""
-    return float(values.sum(dtype=np.float64))
-
-
-def dot(a: np.ndarray, b: np.ndarray) -> float:
-    """Row by row, and without BLAS, whose rounding depends on its number of threads."""
-    if a.ndim == 1:
-        return total(a * b)
-    return total(np.einsum("...i,...i->...", a, b))
-
-
-def length(values: np.ndarray) -> float:
-    return float(np.sqrt(dot(values, values)))
-
-
-def strips(array: np.ndarray) -> Iterator[slice]:
-    """Ranges of rows whose temporaries stay in the cache."""
-    rows = array.shape[-2]
-    height = max(8, 2**16 * rows // array.size)
-    return (slice(top, min(top + height, rows)) for top in range(0, rows, height))
-
-
-def contrast(image: np.ndarray) -> float:
-    """The standard deviation, or for a flat image something positive in its units."""
-    sample = image.reshape(-1)[:: max(1, image.size // 2**20) | 1].astype(np.float64)
-    return float(max(sample.std(), 1e-4 * np.abs(sample).mean())) or 1.0
+from deblurcli.model.arrays import total
 
 
 class Functional(ABC):

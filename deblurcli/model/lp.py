@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deblurcli.model.functionals import Functional, total
+from deblurcli.model.arrays import total
+from deblurcli.model.functionals import Functional
 
 
 @dataclass(frozen=True)

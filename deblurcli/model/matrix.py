@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from deblurcli.model.functionals import length
+from deblurcli.model.arrays import length
 from deblurcli.model.operators import Measurement
 
 

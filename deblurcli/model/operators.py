@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from deblurcli.model.arrays import strips
 from deblurcli.model.basis import Basis, Cosine, Fourier
-from deblurcli.model.functionals import strips
 
 
 class Operator(ABC):

@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 
 from deblurcli.errors import InputError, SettingsError
+from deblurcli.model.arrays import length
 from deblurcli.model.fidelities import Ball
-from deblurcli.model.functionals import Box, length
+from deblurcli.model.functionals import Box
 from deblurcli.model.matrix import Matrix
 from deblurcli.model.problem import Problem
 from deblurcli.pipeline.quality import peak_of, psnr

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from deblurcli.errors import DivergedError
-from deblurcli.model.functionals import length
+from deblurcli.model.arrays import length
 from deblurcli.model.problem import Problem
 from deblurcli.runtime.clock import CLOCK
 from deblurcli.solvers.progress import Row, Step, Watcher, continued

@@ -5,10 +5,10 @@ from itertools import islice
 
 import numpy as np
 
+from deblurcli.model.arrays import total
 from deblurcli.model.basis import Basis, Cosine
 from deblurcli.model.blur import Blur
 from deblurcli.model.fidelities import MISSING
-from deblurcli.model.functionals import total
 from deblurcli.model.operators import Operator
 
 Map = Callable[[np.ndarray], np.ndarray]

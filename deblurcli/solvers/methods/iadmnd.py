@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from deblurcli.model.functionals import total
+from deblurcli.model.arrays import total
 from deblurcli.model.problem import Problem
 from deblurcli.settings.algorithms import (
     NewtonDescent,

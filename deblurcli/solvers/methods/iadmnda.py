@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from deblurcli.model.functionals import total
+from deblurcli.model.arrays import total
 from deblurcli.model.problem import Problem
 from deblurcli.settings.algorithms import Iadmnda
 from deblurcli.solvers.conditions import Conditions, at_most

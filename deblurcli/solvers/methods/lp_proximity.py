@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from deblurcli.model.functionals import length
+from deblurcli.model.arrays import length
 from deblurcli.model.matrix import Matrix
 from deblurcli.model.problem import Problem
 from deblurcli.settings.algorithms import LpProximity

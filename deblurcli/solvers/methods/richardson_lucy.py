@@ -5,13 +5,15 @@ masks. The acceleration is Biggs and Andrews's extrapolation along the last step
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from deblurcli.errors import InputError
+from deblurcli.model.arrays import dot, in_strips, length
 from deblurcli.model.fidelities import MISSING, Poisson
-from deblurcli.model.functionals import dot, length
 from deblurcli.model.problem import Problem
+from deblurcli.runtime.threads import together
 from deblurcli.settings.algorithms import RichardsonLucy
 from deblurcli.solvers.driver import ratio
 from deblurcli.solvers.progress import Step
@@ -33,30 +35,32 @@ def iterate(problem: Problem, settings: RichardsonLucy) -> Iterator[Step]:
         + _ANCHOR
     )
 
-    def update(x: np.ndarray) -> np.ndarray:
-        v = K.apply(x)
-        fitted = None if trust is None else ~counts.binds(v)
-        if counts.background:
-            v += counts.background
-        quotient = np.divide(b, np.maximum(v, floor, out=v), out=v)
-        if fitted is not None:
-            np.copyto(quotient, trust != MISSING, where=fitted)
-        factor = K.adjoint(quotient)
-        factor += _ANCHOR
-        factor *= weight
-        factor *= x
-        return np.maximum(factor, 0, out=factor)
+    def compare(v: np.ndarray, at: tuple) -> None:
+        """v ← b/v, or 1 where a clipped pixel is satisfied, or 0 where nothing was seen."""
+        quotient = b[at] / (v[at] + counts.background).clip(floor, np.inf)
+        if trust is not None:
+            quotient = np.where(counts.part(at).binds(v[at]), quotient, trust[at] != MISSING)
+        v[at] = quotient
+
+    def correct(back: np.ndarray, y: np.ndarray, x: np.ndarray, at: tuple) -> None:
+        back[at] = new = ((back[at] + _ANCHOR) * weight[at] * y[at]).clip(0, np.inf)
+        moved[at] = new - x[at]
+
+    def extrapolate(y: np.ndarray, x: np.ndarray, share: float, at: tuple) -> None:
+        y[at] = np.maximum(x[at] + share * moved[at], 0.1 * x[at])
 
     x = y = level * np.ones_like(weight)
-    push, pushed = np.zeros_like(x), 0.0
+    moved, push = np.empty_like(x), np.zeros_like(x)
     while True:
-        before, x = x, update(y)
-        moved = x - before
-        yield Step(x, ratio(length(moved), length(before)))
+        v = K.apply(y)
+        in_strips(partial(compare, v), v)
+        before, x = x, K.adjoint(v)
+        in_strips(partial(correct, x, y, before), x)
+        yield Step(x, ratio(*together(partial(length, moved), partial(length, before), x.size)))
         if not settings.accelerate:
             y = x
             continue
-        last, push = push, np.subtract(x, y, out=None if y is before else y)
-        moved *= min(max(ratio(dot(push, last), pushed), 0), 1) if pushed else 0
-        moved += x
-        y, pushed = np.maximum(moved, np.multiply(x, 0.1, out=last), out=moved), dot(push, push)
+        last, push = push, x - y
+        agreement, size = together(partial(dot, push, last), partial(dot, last, last), x.size)
+        y = last  # Its memory is free now.
+        in_strips(partial(extrapolate, y, x, min(max(agreement / (size or np.inf), 0), 1)), x)
