@@ -38,7 +38,7 @@ def in_strips(task: Callable[[tuple], None], array: np.ndarray) -> None:
         for place in places[first:last]:
             task(place)
 
-    in_parallel(loop, len(places), array.size)
+    in_parallel(loop, len(places), array.size // 4)  # Such passes are light.
 
 
 def contrast(image: np.ndarray) -> float:

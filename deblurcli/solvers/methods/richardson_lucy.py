@@ -13,7 +13,6 @@ from deblurcli.errors import InputError
 from deblurcli.model.arrays import dot, in_strips, length
 from deblurcli.model.fidelities import MISSING, Poisson
 from deblurcli.model.problem import Problem
-from deblurcli.runtime.threads import together
 from deblurcli.settings.algorithms import RichardsonLucy
 from deblurcli.solvers.driver import ratio
 from deblurcli.solvers.progress import Step
@@ -56,11 +55,11 @@ def iterate(problem: Problem, settings: RichardsonLucy) -> Iterator[Step]:
         in_strips(partial(compare, v), v)
         before, x = x, K.adjoint(v)
         in_strips(partial(correct, x, y, before), x)
-        yield Step(x, ratio(*together(partial(length, moved), partial(length, before), x.size)))
+        yield Step(x, ratio(length(moved), length(before)))
         if not settings.accelerate:
             y = x
             continue
         last, push = push, x - y
-        agreement, size = together(partial(dot, push, last), partial(dot, last, last), x.size)
+        agreement, size = dot(push, last), dot(last, last)
         y = last  # Its memory is free now.
         in_strips(partial(extrapolate, y, x, min(max(agreement / (size or np.inf), 0), 1)), x)
