@@ -116,6 +116,9 @@ def hot_pixels(plane: np.ndarray, sigma: np.ndarray | float, taps: np.ndarray) -
     weights = np.array([-1, 2, -1, 2, 2, -1, 2, -1]) / 4
     curved = sum(weight * side[found] for weight, side in zip(weights, around, strict=True))
     found[found] = np.abs(plane[found] - curved) > 0.8 * excess[found]
+    # Borderline ones are believed only on a sensor that has several beyond doubt.
+    sure = excess[found] > (3 * limit + 2) * top[found]
+    found[found] = sure | (sure.sum() >= 5)
     return found
 
 

@@ -15,6 +15,13 @@ def tv_weight(survey: Survey) -> float:
     return 0.37 * sigma * scene * transfer**0.6 / max(share, 0.01) ** 0.2
 
 
+def kl_weight(survey: Survey, shift: float) -> float:
+    """Lower in a sparse scene, whose detail lies in pixels that are far noisier than the mean."""
+    level = max(survey.mean + shift, 0.01 * survey.contrast)
+    peaked = max((1 + (survey.contrast / level) ** 2) / 1.25, 1) ** 0.4
+    return tv_weight(survey) / level / peaked * min(survey.evenness / 0.6, 1)
+
+
 def colour_factor(survey: Survey) -> float:
     """Coupled channels share one norm, so each needs more weight for the same effect."""
     return survey.channels**0.45

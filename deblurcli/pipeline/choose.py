@@ -105,7 +105,7 @@ def _tv_weight(fidelity: objective.NamedFidelity, found: Survey) -> float:
     least = 0.02 + 0.08 * resolved(getattr(found.noise, "density", 0)) if unmasked else 0.0
     match fidelity:
         case objective.KlFidelity():
-            return weight / max(found.mean + resolved(fidelity.shift), 0.01 * found.contrast)
+            return rules.kl_weight(found, resolved(fidelity.shift))
         case objective.L1Fidelity():
             return max(weight / sigma, least)
         case objective.HuberFidelity():

@@ -16,7 +16,7 @@ from deblurcli.settings.section import resolved
 from deblurcli.solvers.driver import Monitor, Solution, solve
 from deblurcli.solvers.table import iterate, tune
 
-_PILOT_TOLERANCE = 6
+_PILOT_TOLERANCE = 4
 """Times `tol`. The patch stage goes on from the pilot, which therefore need not settle."""
 
 
