@@ -118,8 +118,8 @@ def _without_outliers(
         return cleaned([impulses.hot_pixels(crop, 2 * sigma, taps) for crop in crops])
     if noise.kind == "salt-and-pepper":
         return cleaned([impulses.salt_and_pepper(crop) for crop in crops])
-    clean = cleaned([impulses.far_from_median(c, 0.05 * contrast(_known(crops))) for c in crops])
-    sigma = 1.5 * white_sigma(clean)
+    rough = 0.05 * contrast(_known(crops))
+    sigma = 1.5 * white_sigma(cleaned([impulses.far_from_median(crop, rough) for crop in crops]))
     return cleaned([impulses.far_from_median(crop, sigma) for crop in crops])
 
 

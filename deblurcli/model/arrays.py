@@ -1,4 +1,4 @@
-"""Sums that do not depend on the number of threads, and passes over an array in strips."""
+"""Sums that do not depend on the number of threads, passes in strips, and mirrored indices."""
 
 from collections.abc import Callable, Iterator
 
@@ -39,6 +39,11 @@ def in_strips(task: Callable[[tuple], None], array: np.ndarray) -> None:
             task(place)
 
     in_parallel(loop, len(places), array.size // 4)  # Such passes are light.
+
+
+def mirrored(places: np.ndarray, n: int | np.ndarray) -> np.ndarray:
+    """The index within range(n) that each place copies under the `symmetric` boundary."""
+    return np.minimum(places % (2 * n), (-1 - places) % (2 * n))
 
 
 def contrast(image: np.ndarray) -> float:

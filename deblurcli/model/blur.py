@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import DTypeLike
 
-from deblurcli.model.arrays import contrast
+from deblurcli.model.arrays import contrast, mirrored
 from deblurcli.model.basis import Basis, Cosine, Fourier, corner, fast_shape
 from deblurcli.model.operators import Measurement
 
@@ -78,7 +78,7 @@ class Blur(Measurement):
             n = self.image[axis]
             outside = np.r_[-before:0, n : n + after]
             if self.boundary == "symmetric":
-                sources = np.minimum(outside % (2 * n), (-1 - outside) % (2 * n))
+                sources = mirrored(outside, n)
             elif self.boundary == "replicate":
                 sources = outside.clip(0, n - 1)
             else:

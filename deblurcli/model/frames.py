@@ -6,6 +6,7 @@ from functools import reduce
 import numpy as np
 from scipy import sparse
 
+from deblurcli.model.arrays import mirrored
 from deblurcli.model.basis import Fourier, corner
 from deblurcli.model.operators import Isometry
 
@@ -85,7 +86,7 @@ class Framelet(Frame):
     def _bank(cls, n: int, spacing: int, periodic: bool) -> list[sparse.csr_array]:
         rows = np.repeat(np.arange(n), 3)
         reads = rows + np.tile([-spacing, 0, spacing], n)
-        columns = reads % n if periodic else np.minimum(reads % (2 * n), (-1 - reads) % (2 * n))
+        columns = reads % n if periodic else mirrored(reads, n)
         return [sparse.csr_array((np.tile(h, n), (rows, columns)), (n, n)) for h in cls.FILTERS]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from deblurcli.model import srgb
+from deblurcli.model.arrays import mirrored
 from deblurcli.model.preparation import recentred
 from deblurcli.model.psf import Psf
 from deblurcli.pipeline.kernel import suited
@@ -86,7 +87,7 @@ def _lines(side: slice, reach: int, n: int, boundary: str) -> np.ndarray:
     if boundary == "periodic":
         return lines % n
     if boundary == "symmetric":
-        return np.minimum(lines % (2 * n), (-1 - lines) % (2 * n))
+        return mirrored(lines, n)
     return np.where(lines < n, lines, -1).clip(-1) if boundary == "zero" else lines.clip(0, n - 1)
 
 

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from deblurcli.errors import InputError
+from deblurcli.model.arrays import mirrored
 from deblurcli.model.blur import Blur
 from deblurcli.model.operators import Gradient
 from deblurcli.solvers.douglas_rachford.form import Linear
@@ -62,7 +63,7 @@ def _stencil(
     values = np.broadcast_to(taps[taps != 0], reads.shape[1:])
     inside = ((reads >= 0) & (reads < n)).all(0) if boundary == "zero" else True
     if boundary == "symmetric":
-        true = np.minimum(reads % (2 * n), (-1 - reads) % (2 * n))
+        true = mirrored(reads, n)
     else:
         true = reads % n if boundary == "periodic" else reads.clip(0, n - 1)
     rows = np.ravel_multi_index(tuple(np.broadcast_to(pixels, reads.shape)), shape).ravel()
