@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from deblurcli.model import kernels
 from deblurcli.model.blur import Blur
 from deblurcli.model.fidelities import AbsoluteError, Fidelity, Poisson, SquaredError
 from deblurcli.model.functionals import Box, GroupNorm
 from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Problem, Term
+from deblurcli.psf.models import shapes
 from deblurcli.runtime.threads import together
 from deblurcli.solvers.engine import is_least_squares
 from deblurcli.solvers.fast.engine import fast_engine
@@ -40,7 +40,7 @@ def medians(tasks: list[Callable[[], object]], rounds: int) -> np.ndarray:
 
 def measure(side: int, fidelity: type[Fidelity], boundary: str, bounds: Box | None) -> np.ndarray:
     data = np.random.default_rng(0).uniform(50, 200, (1, side, side)).astype(np.float32)
-    blur = Blur(kernels.gaussian(2, 15)[None, None], (side, side), boundary, np.float32)
+    blur = Blur(shapes.gaussian(2, 15)[None, None], (side, side), boundary, np.float32)
     tv = Term(GroupNorm(0.1, (0, 1)), Gradient((1.0, 1.0), boundary == "periodic"))
     problem = Problem(blur, fidelity(data, None), (tv,), bounds)
     grid = blur.extend(problem.start())

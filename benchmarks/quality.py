@@ -15,7 +15,7 @@ from PIL import Image
 from deblurcli import restore
 from deblurcli.files.images import read_image
 from deblurcli.files.pixels import cast
-from deblurcli.pipeline.quality import peak_of, psnr
+from deblurcli.image.quality import peak_of, psnr
 
 SAMPLES = Path(__file__).parents[1] / "sample_images"
 KERNEL = "gaussian:sigma=2"

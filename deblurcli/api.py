@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deblurcli.errors import InputError, SettingsError
-from deblurcli.model.psf import Psf
-from deblurcli.pipeline.blind import allowing_for_error, estimate_psf
-from deblurcli.pipeline.checks import check_preset
-from deblurcli.pipeline.kernel import build_psf, psf_from_array
-from deblurcli.pipeline.restore import restore_array
-from deblurcli.pipeline.result import Result
-from deblurcli.pipeline.source import Source
-from deblurcli.settings.kernels import BlindKernel
-from deblurcli.settings.load import load_preset
+from deblurcli.files.picture import Metadata, Picture
+from deblurcli.image.layout import Layout
+from deblurcli.image.source import Exposure
+from deblurcli.pipeline.assembly import Result
+from deblurcli.pipeline.choice import check_preset
+from deblurcli.pipeline.restoration import Resources, restore_exposure
+from deblurcli.psf.fit import fit_kernel
+from deblurcli.psf.taps import Psf, psf_from_array
+from deblurcli.settings.loader import load_preset
 from deblurcli.settings.preset import Preset
 
 __all__ = ["Result", "restore"]
@@ -56,26 +56,16 @@ def restore(
     named = kernel is None or _is_named(kernel)
     chosen = load_preset(preset, {**settings, "kernel": kernel if named else None})
     check_preset(chosen)
-    if not named:
-        psf, chosen = _given_psf(kernel, pixels.shape, axes), chosen.replace(kernel=None)
-    elif isinstance(chosen.kernel, BlindKernel):
-        seen = None if mask is None else np.asarray(mask)
-        source = Source(pixels, axes, seen, linear_light=chosen.linear_light)
-        estimate = estimate_psf([source], chosen.kernel)
-        psf, chosen = estimate.psf, allowing_for_error(chosen, estimate).replace(kernel=None)
-    elif chosen.kernel is None:
+    if named and chosen.kernel is None:
         raise SettingsError("no kernel was given; pass an array or a SPEC such as gaussian:sigma=2")
-    else:
-        voxel = {} if chosen.spacing == "auto" else dict(zip("ZYX", chosen.spacing, strict=True))
-        psf = build_psf(chosen.kernel, voxel)
-    return restore_array(
-        pixels,
-        axes,
-        psf,
-        chosen,
-        mask=None if mask is None else np.asarray(mask),
-        reference=None if reference is None else np.asarray(reference),
-    )
+    voxel = {} if chosen.spacing == "auto" else dict(zip("ZYX", chosen.spacing, strict=True))
+    others = (None if each is None else np.asarray(each) for each in (mask, reference))
+    exposure = Exposure(Picture(pixels, axes, "npy", metadata=Metadata(spacing=voxel)), *others)
+    Layout(pixels.shape, axes)  # It refuses axes that do not fit.
+    known = None if named else _given_psf(kernel, pixels.shape, axes)
+    chosen, _, psf = fit_kernel(chosen if named else chosen.replace(kernel=None), [exposure], known)
+    chosen = chosen.replace(kernel=None) if psf.estimate else chosen
+    return restore_exposure(exposure, psf, chosen, Resources())
 
 
 def _is_named(kernel: object) -> bool:

@@ -55,4 +55,15 @@ def test_only_the_command_line_prints_or_exits() -> None:
             names = (*imports(path, tree), *map(ast.unparse, used))
             found |= {(path.as_posix(), name) for name in names if TERMINAL.fullmatch(name)}
     # A worker whose parent has died has nobody to return to.
-    assert found == {("deblurcli/batch/processes.py", "os._exit")}
+    assert found == {("deblurcli/batch/executors/processes.py", "os._exit")}
+
+
+def test_only_files_knows_a_format() -> None:
+    inside = re.compile(r"tifffile|astropy|deblurcli\.files\.formats\.(tiff|fits|png|jpeg)")
+    found = [
+        f"{path}: {name}"
+        for path, layer, tree in modules()
+        for name in imports(path, tree)
+        if layer != "files" and inside.match(name)
+    ]
+    assert found == []

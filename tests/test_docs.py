@@ -21,7 +21,7 @@ from click.testing import CliRunner
 from scipy import ndimage
 
 from deblurcli.cli.main import main
-from deblurcli.settings.load import load_preset
+from deblurcli.settings.loader import load_preset
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

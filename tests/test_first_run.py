@@ -10,10 +10,10 @@ import deblurcli
 
 SCRIPT = """
 import numpy as np
-from deblurcli.runtime import notices
-from deblurcli.solvers.fast.spectral_loops import combine_known
+from deblurcli.runtime.clock import on_compile
+from deblurcli.solvers.fast.data_loops import combine_known
 
-notices.on_compile(lambda: print("compiling"))
+on_compile(lambda: print("compiling"))
 values = np.ones((1, 3))
 combine_known(0, 1, values.copy(), values, 2 * values)
 print(values.sum())

@@ -11,7 +11,7 @@ from benchmarks.peers import race
 from benchmarks.peers.scenes import KERNEL, PHOTONS, divergence, picture
 from benchmarks.peers.table import duration, faster
 from deblurcli import Result, restore
-from deblurcli.model import kernels
+from deblurcli.psf.models import shapes
 
 STEPS, LONG_RUN = 10, 100
 
@@ -75,5 +75,5 @@ def rows(quick: bool) -> Iterator[str]:
     side, depth = (128, 20) if quick else (1024, 48)
     yield each_iteration(picture(side), KERNEL)
     volume = np.stack([np.roll(picture(side // 4), z, 0) for z in range(depth)])
-    yield each_iteration(volume, kernels.gaussian_volume(2, 2, 15).astype(np.float32))
+    yield each_iteration(volume, shapes.gaussian_volume(2, 2, 15).astype(np.float32))
     yield same_likelihood(side // 2)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import fft, special
 from skimage import data as pictures
 
-from deblurcli.model import kernels
+from deblurcli.psf.models import shapes
 
-KERNEL = kernels.gaussian(2, 15).astype(np.float32)
+KERNEL = shapes.gaussian(2, 15).astype(np.float32)
 WEIGHTS = {"l2": 0.001, "l1": 0.03, "kl": 0.02}
 PHOTONS = 255
 

@@ -1,1 +1,1 @@
-"""Files in, files out: finding inputs, running them, and their records."""
+"""Many files: finding the inputs, planning the outputs, and dealing out the work."""

@@ -7,13 +7,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from deblurcli.errors import SettingsError
-from deblurcli.files.images import format_of_name
-
-KERNEL_SUFFIX = ".kernel.npy"
-"""Follows an output's name, for the kernel that was estimated for it."""
+from deblurcli.files.formats.table import format_of_name, is_plain_folder
+from deblurcli.records.task import KERNEL_SUFFIX
 
 
-class Source(NamedTuple):
+class Input(NamedTuple):
     """An input image."""
 
     path: Path
@@ -23,21 +21,21 @@ class Source(NamedTuple):
 
 def find_inputs(
     arguments: Sequence[str], recursive: bool = False, avoid: Path | None = None
-) -> list[Source]:
+) -> list[Input]:
     """Each image once, in a stable order. No search descends into the folder `avoid`."""
     avoid = avoid.resolve() if avoid else None
-    found: dict[tuple[Path, str], Source] = {}
+    found: dict[tuple[Path, str], Input] = {}
     for argument in arguments:
         for source in _expand(argument, recursive, avoid):
             found.setdefault((source.path.parent.resolve(), source.path.name), source)
     return list(found.values())
 
 
-def _expand(argument: str, recursive: bool, avoid: Path | None) -> list[Source]:
+def _expand(argument: str, recursive: bool, avoid: Path | None) -> list[Input]:
     path = Path(argument)
     if not argument:
         raise SettingsError("an input's name is empty")
-    if path.is_dir():
+    if is_plain_folder(path):
         root, files = path, list(_walk(path, recursive, avoid))
         if not files:
             nested = not recursive and any(_walk(path, True, avoid))
@@ -52,12 +50,12 @@ def _expand(argument: str, recursive: bool, avoid: Path | None) -> list[Source]:
             raise SettingsError(f"{argument}: no images match")
     else:
         raise SettingsError(f"{argument}: no such file or folder")
-    return [Source(file, file.relative_to(root)) for file in files]
+    return [Input(file, file.relative_to(root)) for file in files]
 
 
 def _walk(folder: Path, recursive: bool, avoid: Path | None) -> Iterator[Path]:
     for entry in sorted(folder.iterdir()):
-        if not entry.is_dir():
+        if not is_plain_folder(entry):
             if _is_image(entry):
                 yield entry
         elif recursive and not (
@@ -73,7 +71,7 @@ def _match(pattern: str, root: Path, recursive: bool, avoid: Path | None) -> Ite
     for match in sorted(map(Path, glob.glob(pattern, recursive=True))):  # noqa: PTH207
         if avoid and match.resolve().is_relative_to(avoid):
             continue
-        if match.is_dir():
+        if is_plain_folder(match):
             yield from _walk(match, recursive, avoid)
         elif _is_image(match):
             yield match

@@ -6,41 +6,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from deblurcli.batch.inputs import KERNEL_SUFFIX, Source, find_inputs
+from deblurcli.batch.inputs import Input, find_inputs
 from deblurcli.errors import SettingsError
-from deblurcli.files.images import FORMATS, SUFFIXES, format_of_name, output_format
+from deblurcli.files.formats.table import FORMATS, WRITABLE, format_of_name, members, output_format
+from deblurcli.records.task import Task, check_folder
 
 _OTHER_SUFFIXES = {".avif", ".bmp", ".exr", ".gif", ".heic", ".webp"}
 """An output so named is surely meant as an image, so it must not become a folder."""
-
-
-@dataclass(frozen=True)
-class Task:
-    """One input, and the files that belong to it."""
-
-    input: Path
-    name: Path
-    """The input's place in its tree."""
-    output: Path
-    format: str | None = None
-    """None keeps the format of the input's content."""
-
-    @property
-    def record(self) -> Path:
-        return self.output.with_name(self.output.name + ".json")
-
-    @property
-    def log(self) -> Path:
-        return self.output.with_name(self.output.name + ".csv")
-
-    @property
-    def kernel(self) -> Path:
-        """Written only if the kernel is estimated."""
-        return self.output.with_name(self.output.name + KERNEL_SUFFIX)
-
-    def written(self, kernel: bool = False) -> tuple[Path, ...]:
-        """In the order in which they get their names."""
-        return (self.record, self.log, *([self.kernel] if kernel else []), self.output)
 
 
 @dataclass(frozen=True)
@@ -70,13 +42,13 @@ def make_plan(
     target = Path(output)
     if _names_a_file(output):
         sources = find_inputs(inputs, recursive)
-        if len(sources) > 1 or not Path(inputs[0]).is_file():
+        if len(sources) > 1 or sources[0].path != Path(inputs[0]):
             raise SettingsError(
                 f"-o {output} names one file, but a folder, a glob or several inputs need a folder"
             )
-        _check_folder(target.parent)
+        check_folder(target.parent)
         return Plan((Task(*sources[0], target, format or format_of_name(target)),), None)
-    _check_folder(target)
+    check_folder(target)
     format = format or (_known_format(usual_format) if usual_format else None)
     sources = find_inputs(inputs, recursive, avoid=target)
     tasks = tuple(Task(*source, target / _renamed(source, format), format) for source in sources)
@@ -88,7 +60,8 @@ def protect(
     plan: Plan, also_read: Iterable[Path] = (), report: Path | None = None, kernels: bool = False
 ) -> None:
     """Refuse a plan that would write over a file that it reads, under any of the file's names."""
-    read = {_identity(path): path for path in (*also_read, *(task.input for task in plan.tasks))}
+    images = (*also_read, *(task.input for task in plan.tasks))
+    read = {_identity(path): path for image in images for path in members(image)}
     read.pop(None, None)
     written = [path for task in plan.tasks for path in reversed(task.written(kernels))]
     written += [plan.summary] if plan.summary else []
@@ -106,7 +79,7 @@ def protect(
 
 
 def _check_report(report: Path, written: Iterable[Path]) -> None:
-    _check_folder(report.parent)
+    check_folder(report.parent)
     place = Path(_folded(report.resolve()))
     for path in written:
         other = Path(_folded(path.resolve()))
@@ -120,8 +93,8 @@ def _folded(path: Path) -> str:
 
 def _known_format(text: str) -> str:
     format = format_of_name(Path(f"image.{text.lstrip('.')}"))
-    if format is None or format not in FORMATS:
-        raise SettingsError(f"--format {text}: choose from {', '.join(FORMATS)}")
+    if format is None or format not in WRITABLE:
+        raise SettingsError(f"--format {text}: choose from {', '.join(WRITABLE)}")
     return format
 
 
@@ -131,29 +104,23 @@ def _names_a_file(output: str) -> bool:
         raise SettingsError("-o is empty")
     if output.endswith(("/", os.sep)) or path.is_dir():
         return False
-    if format_of_name(path) in FORMATS:
+    if format_of_name(path) in WRITABLE:
         return True
     if path.suffix.lower() in _OTHER_SUFFIXES:
         raise SettingsError(
-            f"-o {output}: cannot write {path.suffix} files; choose from {', '.join(FORMATS)}"
+            f"-o {output}: cannot write {path.suffix} files; choose from {', '.join(WRITABLE)}"
         )
     return False
 
 
-def _check_folder(folder: Path) -> None:
-    nearest = next((path for path in (folder, *folder.parents) if path.exists()), None)
-    if nearest and not nearest.is_dir():
-        raise SettingsError(f"{nearest} is a file, so it cannot be a folder for the output")
-
-
-def _renamed(source: Source, format: str | None) -> Path:
+def _renamed(source: Input, format: str | None) -> Path:
     named = format_of_name(source.name)
     if format is None and named:
         format = output_format(named)
     if format is None or format == named:
         return source.name
     stem = source.name.stem if named else source.name.name
-    return source.name.with_name(stem + SUFFIXES[format][0])
+    return source.name.with_name(stem + FORMATS[format].suffixes[0])
 
 
 def _check_distinct(tasks: Iterable[Task], kernels: bool = False) -> None:

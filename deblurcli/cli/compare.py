@@ -64,15 +64,14 @@ def compare(
     if preset.kernel is None:
         raise options.missing_kernel()
 
-    from deblurcli.batch.companions import kernel_files, read_mask, read_reference
     from deblurcli.cli.outcome import deliver, progress_of
     from deblurcli.errors import InputError
     from deblurcli.experiments.compare import compare as run_race
-    from deblurcli.experiments.report import Report
-    from deblurcli.files.images import read_image
-    from deblurcli.pipeline.checks import check_preset
-    from deblurcli.pipeline.kernel import build_psf
-    from deblurcli.settings.load import load_preset
+    from deblurcli.experiments.folder import Folder
+    from deblurcli.jobs.task_images import read_exposure
+    from deblurcli.pipeline.choice import check_preset
+    from deblurcli.psf.table import build_psf, kernel_files
+    from deblurcli.settings.loader import load_preset
 
     methods = [load_preset(None, {"algorithm": spec}).algorithm for spec in algorithms]
     for method in methods or [preset.algorithm]:
@@ -80,22 +79,11 @@ def compare(
     psf = build_psf(preset.kernel)
     others = [Path(each) for each in (mask, reference, settings.preset) if each]
     reads = (source, *kernel_files(preset.kernel), *others)
-    report = Report(output, f"{source.stem[:50]}-compare", reads)
-    picture = read_image(source)
-    masks = (read_mask(mask, picture) if mask else None, picture.alpha)
-    truth = read_reference(reference, picture) if reference else None
-    report.prepare()
+    folder = Folder(output, f"{source.stem[:50]}-compare", reads)
+    exposure = read_exposure(source, None, mask, reference)
+    folder.prepare()
     try:
-        outcome = run_race(
-            picture.pixels,
-            picture.axes,
-            psf,
-            preset,
-            methods,
-            masks=[each for each in masks if each is not None],
-            reference=truth,
-            progress=progress_of(display),
-        )
+        outcome = run_race(exposure, psf, preset, methods, progress_of(display))
     except InputError as error:
         raise InputError(f"{source}: {error}") from error
-    deliver(outcome, report, display, input=str(source))
+    deliver(outcome, folder, display, input=str(source))

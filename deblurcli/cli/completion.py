@@ -47,7 +47,7 @@ def section(key: str, *, files: bool = False) -> Completer:
     """Complete the words and types that a preset accepts under `key`."""
 
     def names() -> list[str]:
-        from deblurcli.settings import schema
+        from deblurcli.settings.parsing import schema
         from deblurcli.settings.preset import Preset
 
         options = schema.accepted(Preset, key)

@@ -40,15 +40,15 @@ def degrade(
     if preset.kernel is None:
         raise options.missing_kernel()
 
-    from deblurcli.batch.companions import kernel_files
-    from deblurcli.batch.degrading import Degrading
-    from deblurcli.batch.kernels import common_psf
     from deblurcli.batch.plan import make_plan, protect
-    from deblurcli.cli.working import work_through
-    from deblurcli.pipeline.degrade import check_degradable
+    from deblurcli.cli.batch import work_through
+    from deblurcli.jobs.degrade_job import DegradeJob
+    from deblurcli.pipeline.degradation import check_degradable
+    from deblurcli.psf.fit import common_psf
+    from deblurcli.psf.table import kernel_files
 
     check_degradable(preset)
-    job = Degrading(preset, common_psf(preset), seed, files.dtype, files.axes)
+    job = DegradeJob(preset, common_psf(preset), seed, files.dtype, files.axes)
     plan = make_plan(files.inputs, files.output, recursive=files.recursive, format=files.format)
     protect(plan, kernel_files(preset.kernel))
     work_through(job, job.cost, plan, files, display)

@@ -5,12 +5,12 @@ import time
 from collections import Counter
 from typing import Self
 
-from deblurcli.batch.choices import chosen, estimated
-from deblurcli.batch.plan import Plan, Task
-from deblurcli.batch.records import Record
+from deblurcli.batch.plan import Plan
 from deblurcli.cli.options import DisplayFlags
 from deblurcli.cli.text import say
-from deblurcli.solvers.progress import Row
+from deblurcli.records.record import Record, kernel_spec, section_spec
+from deblurcli.records.task import Task
+from deblurcli.solvers.driver import Row
 
 _SILENCE = 10.0
 """Seconds between the lines that show a long solve to be alive."""
@@ -90,7 +90,7 @@ def time_left(elapsed: float, share: float) -> str:
 
 def brief(record: Record, section: str) -> str:
     """A SPEC without its switches and tuning keys, and with spaces so that it can wrap."""
-    words = re.split("[:, ]", chosen(record, section))
+    words = re.split("[:, ]", section_spec(record, section))
     if section == "regulariser":
         words = [word for word in words if "=" not in word or word.startswith(("weight=", "p="))]
     return " ".join(word for word in words if not word.endswith(("=true", "=false")))
@@ -105,11 +105,11 @@ def _setting(record: Record, section: str) -> str:
     value = (record.preset or {}).get(section)
     if section in ("bounds", "spacing") and isinstance(value, list | tuple):
         return ",".join("none" if each is None else f"{each:g}" for each in value)
-    return "none" if value is None else chosen(record, section)
+    return "none" if value is None else section_spec(record, section)
 
 
 def _headline(record: Record) -> str:
-    figures = [f"kernel {estimated(record)}"] if record.kernel_file else []
+    figures = [f"kernel {kernel_spec(record)}"] if record.kernel_file else []
     if record.status == "skipped" and record.iterations is not None:
         figures.insert(0, "done earlier")
     if record.iterations is not None:

@@ -14,7 +14,7 @@ from deblurcli.errors import SettingsError
 if TYPE_CHECKING:
     import numpy as np
 
-    from deblurcli.settings.kernels import KernelSettings
+    from deblurcli.settings.sections.kernels import KernelSettings
 
 _FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 _FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
@@ -97,15 +97,18 @@ def kernel(
     from dataclasses import replace
 
     from deblurcli.files.images import read_image
-    from deblurcli.files.kernels import write_kernel
-    from deblurcli.pipeline.kernel import build_psf, refuse_blind, star_psf, suited
-    from deblurcli.pipeline.preparation import prepared, resampled
-    from deblurcli.settings.load import dump_preset, load_preset
+    from deblurcli.psf.measured.preparation import prepared, resampled
+    from deblurcli.psf.measured.stars import star_psf
+    from deblurcli.psf.storage import write_kernel
+    from deblurcli.psf.table import build_psf, kernel_files
+    from deblurcli.psf.taps import suited
+    from deblurcli.settings.loader import load_preset
 
     preset = load_preset(None, {"kernel": spec})
     assert preset.kernel is not None
-    refuse_blind(preset.kernel)
-    _check_targets(output, plot, like, list(_paths(dump_preset(preset)["kernel"])))
+    if preset.kernel.type == "blind":
+        build_psf(preset.kernel)  # It says why there is none.
+    _check_targets(output, plot, like, kernel_files(preset.kernel))
     wanted, own = _spacing(pixel_size, "--pixel-size"), _spacing(measured_at, "--measured-at")
     image = None if like is None else read_image(like)
     if image is not None:
@@ -136,7 +139,7 @@ def kernel(
         write_kernel(output, psf.taps[0], psf.spacing)
         rows.append(("written", str(output)))
     if plot is not None:
-        from deblurcli.pipeline.drawing import draw
+        from deblurcli.psf.plot import draw
 
         draw(plot, psf)
         rows.append(("drawn", str(plot)))
@@ -146,13 +149,13 @@ def kernel(
 
 
 def _check_targets(
-    output: Path | None, plot: Path | None, like: Path | None, sources: list[str]
+    output: Path | None, plot: Path | None, like: Path | None, sources: list[Path]
 ) -> None:
     if plot is not None and plot.suffix.lower() != ".png":
         raise SettingsError(f"{plot}: --plot writes PNG; end the name in .png")
     if output and plot and output.resolve() == plot.resolve():
         raise SettingsError(f"{plot} is named by both -o and --plot")
-    read = [(Path(source), "kernel") for source in sources] + ([(like, "image")] if like else [])
+    read = [(source, "kernel") for source in sources] + ([(like, "image")] if like else [])
     for flag, target in (("-o", output), ("--plot", plot)):
         for source, what in read:
             if target and target.exists() and source.exists() and target.samefile(source):
@@ -162,7 +165,7 @@ def _check_targets(
 
 
 def _spacing(text: str | None, flag: str) -> Mapping[str, float]:
-    from deblurcli.settings.kernels import micrometres
+    from deblurcli.settings.sections.kernels import micrometres
 
     if text is None:
         return {}
@@ -183,16 +186,6 @@ def _optics(settings: "KernelSettings") -> Iterator[tuple[str, str]]:
         yield "optics", f"NA {settings.na:g}, wavelength {light}, index {settings.index:g}"
 
 
-def _paths(section: object) -> Iterator[str]:
-    """The files that a dumped section names, at any depth."""
-    if isinstance(section, dict):
-        yield from (section[key] for key in ("path", "image") if section.get(key))
-        section = list(section.values())
-    if isinstance(section, list):
-        for item in section:
-            yield from _paths(item)
-
-
 def _description(taps: "np.ndarray", sizes: list[float]) -> Iterator[tuple[str, str]]:
     names = ("planes", "rows", "columns")[2 - taps.ndim :]
     yield "size", f"{' x '.join(map(str, taps.shape[2:]))} ({' x '.join(names)})"
@@ -210,7 +203,7 @@ def _description(taps: "np.ndarray", sizes: list[float]) -> Iterator[tuple[str, 
 def _measures(values: "np.ndarray", sizes: list[float]) -> Iterator[tuple[str, str]]:
     import numpy as np
 
-    from deblurcli.model.measured import fwhm
+    from deblurcli.psf.measured.profile import fwhm
 
     offsets = np.ix_(*(np.arange(n) - n // 2 for n in values.shape))
     means = [float((values * offset).sum()) for offset in offsets]

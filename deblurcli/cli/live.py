@@ -11,13 +11,13 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from deblurcli.batch.choices import estimated
-from deblurcli.batch.plan import Plan, Task
-from deblurcli.batch.records import Record
+from deblurcli.batch.plan import Plan
 from deblurcli.cli.display import PlainDisplay, brief, duration, model, time_left
 from deblurcli.cli.options import DisplayFlags
 from deblurcli.cli.text import printable
-from deblurcli.solvers.progress import Row
+from deblurcli.records.record import Record, kernel_spec
+from deblurcli.records.task import Task
+from deblurcli.solvers.driver import Row
 
 _BARS = 8
 _TABLE_ROWS = 30
@@ -72,7 +72,7 @@ class LiveDisplay(PlainDisplay):
             self._console.print(self._table(self._restored))
         for record in self._restored:
             if record.kernel_file:
-                self.write(f"kernel of {record.input}: {estimated(record)}")
+                self.write(f"kernel of {record.input}: {kernel_spec(record)}")
         if more := self.counts["restored"] - len(self._restored):
             self.write(f"and {more} more in {self.plan.summary}")
         if not self.plan.folder and self.counts["skipped"]:

@@ -1,6 +1,7 @@
 """The flags that commands share, gathered into one frozen value for each topic."""
 
 import functools
+import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
@@ -8,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from deblurcli.cli import completion, values
+from deblurcli.cli import completion
 from deblurcli.cli.text import say_compiling
 from deblurcli.errors import SettingsError
-from deblurcli.runtime.notices import on_compile
+from deblurcli.runtime.clock import on_compile
 
 if TYPE_CHECKING:
     from deblurcli.settings.preset import Preset
@@ -44,7 +45,7 @@ class PresetFlags:
 
     def load(self) -> "Preset":
         """The preset with the flags applied."""
-        from deblurcli.settings.load import load_preset
+        from deblurcli.settings.loader import load_preset
 
         overrides = {**asdict(self), "regulariser": list(self.regulariser) or None}
         return load_preset(overrides.pop("preset"), overrides)
@@ -100,6 +101,36 @@ def _note_verbose(context: click.Context, _: click.Parameter, value: bool) -> bo
 def _announce_compiling(_: click.Context, __: click.Parameter, quiet: bool) -> bool:
     on_compile(lambda: None if quiet else say_compiling())
     return quiet
+
+
+def check_axes(_: click.Context, __: click.Parameter, value: str | None) -> str | None:
+    if value is None:
+        return None
+    letters = value.strip().upper()
+    if not letters.isalpha() or letters.count("Y") != 1 or letters.count("X") != 1:
+        raise click.BadParameter("give a letter an axis, with one Y and one X, as in ZYX")
+    return letters
+
+
+def parse_size(_: click.Context, __: click.Parameter, value: str | None) -> int | None:
+    if value is None:
+        return None
+    if match := re.fullmatch(r"(\d{1,18}(?:\.\d+)?) *(?:([kmgt])(i?))?b?", value.strip().lower()):
+        number, prefix, binary = match.groups()
+        size = int(float(number) * (1024 if binary else 1000) ** " kmgt".index(prefix or " "))
+        if size > 0:
+            return size
+    raise click.BadParameter("give a size above zero, such as 1GB, 512M or 1.5GiB, or bytes")
+
+
+def parse_crop(_: click.Context, __: click.Parameter, value: str | None) -> tuple[int, ...] | None:
+    if value is None:
+        return None
+    if re.fullmatch(r" *\d{1,12} *(, *\d{1,12} *){3}", value):
+        numbers = tuple(map(int, value.split(",")))
+        if all(numbers[2:]):
+            return numbers
+    raise click.BadParameter("give left, top, width and height in pixels, as in 100,50,256,256")
 
 
 def _gathered(name: str, kind: type, *parameters: Decorator) -> Decorator:
@@ -184,9 +215,7 @@ _SOLUTION: tuple[Decorator, ...] = (
         help="The method; auto is the fastest.",
     ),
     click.option(
-        "--precision",
-        type=click.Choice(("float32", "float64")),
-        help="Of the solver's arithmetic.",
+        "--precision", type=click.Choice(("float32", "float64")), help="Of the solver's arithmetic."
     ),
     click.option(
         "--tol", metavar="X", help="Stop at this relative change of the image; 0 never stops early."
@@ -228,7 +257,7 @@ RESOURCES: tuple[Decorator, ...] = (
     click.option(
         "--memory",
         metavar="SIZE",
-        callback=values.parse_size,
+        callback=parse_size,
         help="The most memory for the whole run, such as 1GB; by default a share of what is free.",
     ),
     click.option(
@@ -278,7 +307,7 @@ def file_flags(default_output: str, *more: Decorator) -> Decorator:
         click.option(
             "--axes",
             metavar="LETTERS",
-            callback=values.check_axes,
+            callback=check_axes,
             help="What the input's axes are, such as ZYX, TCYX or YXS; by default what it says.",
         ),
         click.option(

@@ -12,18 +12,18 @@ from deblurcli.cli.text import printable, say
 from deblurcli.experiments.experiment import Cell, Outcome, Table
 
 if TYPE_CHECKING:
-    from deblurcli.experiments.report import Report
+    from deblurcli.experiments.folder import Folder
 
 
 def progress_of(display: DisplayFlags) -> Callable[[str], None]:
     return lambda doing: None if display.quiet else say(f"Working on {doing}")
 
 
-def deliver(outcome: Outcome, report: "Report", display: DisplayFlags, **about: str | None) -> None:
+def deliver(outcome: Outcome, folder: "Folder", display: DisplayFlags, **about: str | None) -> None:
     """Write the files and show the figures. `about` adds keys to the JSON."""
-    from deblurcli.experiments.report import as_data
+    from deblurcli.experiments.folder import as_data
 
-    files = [str(path) for path in report.write(outcome)]
+    files = [str(path) for path in folder.write(outcome)]
     if display.json:
         click.echo(json.dumps({**about, **as_data(outcome), "files": files}, allow_nan=False))
     elif not display.quiet:

@@ -5,13 +5,7 @@ import json
 import click
 
 from deblurcli.cli import completion
-from deblurcli.settings.shipped import (
-    PAPERS,
-    paper_names,
-    preset_names,
-    preset_summary,
-    preset_text,
-)
+from deblurcli.settings import shipped
 
 
 @click.command("presets")
@@ -37,11 +31,11 @@ def presets(name: str | None, schema: bool) -> None:
 
         click.echo(json.dumps(preset_schema(), indent=2))
         return
-    papers = name in (PAPERS, f"{PAPERS}/")
+    papers = name in (shipped.PAPERS, f"{shipped.PAPERS}/")
     if name is not None and not papers:
-        click.echo(preset_text(name), nl=False)
+        click.echo(shipped.preset_text(name), nl=False)
         return
-    names = paper_names() if papers else preset_names()
+    names = shipped.paper_names() if papers else shipped.preset_names()
     width = max(map(len, names), default=0)
     for each in names:
-        click.echo(f"{each:{width}}  {preset_summary(each)}")
+        click.echo(f"{each:{width}}  {shipped.preset_summary(each)}")

@@ -63,16 +63,16 @@ def reproduce(
     from deblurcli.cli.outcome import deliver, progress_of
     from deblurcli.experiments.catalogue import find
     from deblurcli.experiments.experiment import Request
-    from deblurcli.experiments.report import Report
+    from deblurcli.experiments.folder import Folder
 
     experiment = find(name)
     if image and not experiment.takes_image:
         raise SettingsError(f"{experiment.name} makes its own data and takes no --image")
-    report = Report(output, experiment.name, (image,) if image else ())
-    report.prepare()
+    folder = Folder(output, experiment.name, (image,) if image else ())
+    folder.prepare()
     outcome = experiment.run(Request(image, trials, max_iter, progress_of(display)))
     about = {"experiment": experiment.name, "source": experiment.source}
-    deliver(outcome, report, display, **about, image=str(image) if image else None)
+    deliver(outcome, folder, display, **about, image=str(image) if image else None)
 
 
 def _list(as_json: bool) -> None:

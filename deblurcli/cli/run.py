@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from deblurcli.cli import options, values
+from deblurcli.cli import options
 from deblurcli.runtime.threads import hold_blas
 
 
@@ -23,7 +23,7 @@ from deblurcli.runtime.threads import hold_blas
 @click.option(
     "--crop",
     metavar="X,Y,W,H",
-    callback=values.parse_crop,
+    callback=options.parse_crop,
     help="Restore only this part, to try settings quickly: left, top, width and height.",
 )
 @click.option(
@@ -69,14 +69,14 @@ def run(
     if preset.kernel is None:
         raise options.missing_kernel()
 
-    from deblurcli.batch.companions import kernel_files
-    from deblurcli.batch.cropping import Crop
-    from deblurcli.batch.kernels import common_psf
     from deblurcli.batch.plan import Plan, make_plan, protect
-    from deblurcli.batch.repeating import earlier_run
-    from deblurcli.batch.restoring import Restoring
-    from deblurcli.cli.working import work_through
-    from deblurcli.pipeline.checks import check_preset
+    from deblurcli.cli.batch import work_through
+    from deblurcli.files.crop import Crop
+    from deblurcli.jobs.restore_job import RestoreJob
+    from deblurcli.pipeline.choice import check_preset
+    from deblurcli.psf.fit import common_psf
+    from deblurcli.psf.table import kernel_files
+    from deblurcli.records.replay import earlier_run
 
     check_preset(preset)
     psf = None if preset.kernel.type == "blind" else common_psf(preset)
@@ -88,7 +88,7 @@ def run(
         dtype, axes = dtype or earlier.flags.dtype, axes or earlier.flags.axes
         crop = crop or earlier.crop()
     part = Crop(*crop) if crop else None
-    job = Restoring(preset, psf, mask, reference, dtype, log_every, axes, files.memory, crop=part)
+    job = RestoreJob(preset, psf, mask, reference, dtype, log_every, axes, files.memory, crop=part)
     plan = make_plan(
         files.inputs,
         files.output,
@@ -96,11 +96,11 @@ def run(
         format=files.format,
         usual_format=usual_format,
     )
-    protect(plan, job.also_reads(plan), files.report, kernels=job.blind)
+    protect(plan, job.also_reads(plan.tasks), files.report, kernels=job.blind)
     if files.report and settings.preset:
         protect(Plan((), None), [Path(settings.preset)], files.report)
     if estimate_once:
-        from deblurcli.batch.sharing import sharing
+        from deblurcli.batch.pooled_settings import pooled_job
 
-        job = sharing(job, plan, overwrite=files.overwrite, dry_run=files.dry_run)
+        job = pooled_job(job, plan, overwrite=files.overwrite, dry_run=files.dry_run)
     work_through(job, job.cost, plan, files, display, summary=plan.summary)

@@ -97,14 +97,14 @@ def sense(
     """
     preset = _with_noise_bound(options.PresetFlags(**sections), epsilon, sigma).load()
 
-    from deblurcli.batch.job import attempt
     from deblurcli.batch.plan import Plan, protect
-    from deblurcli.batch.resume import clear_leftovers
-    from deblurcli.batch.sensing import Sensing, SensingRecord, sensing_task
     from deblurcli.cli.display import PlainDisplay
+    from deblurcli.jobs.job import attempt
+    from deblurcli.jobs.sense_job import SenseJob, SensingRecord, sensing_task
     from deblurcli.pipeline.sensing import settle
+    from deblurcli.records.resume import clear_leftovers
 
-    job = Sensing(settle(preset), matrix, reference)
+    job = SenseJob(settle(preset), matrix, reference)
     task = sensing_task(measurements, output)
     plan = Plan((task,), None)
     protect(plan, filter(None, (matrix, reference)))

@@ -1,11 +1,19 @@
 """Impulses and hot pixels: single pixels that no blurred scene could have made."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from deblurcli.estimate.neighbours import box_mean, ring
+from deblurcli.estimate.neighbours import box_mean, fill, ring
+from deblurcli.model.blur import Blur
+from deblurcli.model.fidelities import Huber
+from deblurcli.model.functionals import GroupNorm
+from deblurcli.model.operators import Gradient
+from deblurcli.model.problem import Problem, Term
+from deblurcli.settings.sections.algorithms import Engine
+from deblurcli.solvers import engine
 
 Kind = Literal["salt-and-pepper", "random"]
 
@@ -143,3 +151,23 @@ def sharpness(taps: np.ndarray) -> float | None:
     if (top < 0.15 * taps)[peaks].any():
         return None
     return float(((taps - top)[peaks] / np.maximum(top - bottom, 0.3 * top)[peaks]).max(initial=0))
+
+
+_ROUNDS, _STEPS = 3, 15
+
+
+def random_impulses(plane: np.ndarray, blur: Blur, sigma: float) -> np.ndarray:
+    gaps, found = np.isnan(plane), far_from_median(plane, sigma)
+    gradient = Gradient((1.0,) * len(blur.scene), blur.boundary == "periodic")
+    tv = Term(GroupNorm(0.5 * sigma * float(blur.taps.max()) ** 0.5 or 1.0, (0, 1)), gradient)
+    for _ in range(_ROUNDS):
+        missing = gaps | found
+        fidelity = Huber(
+            fill(plane.copy(), missing), (~missing).astype(np.uint8), 1.5 * sigma or 1.0
+        )
+        steps = engine.iterate(Problem(blur, fidelity, (tv,), None), Engine())
+        residual = np.abs(plane - blur.apply(next(islice(steps, _STEPS, None)).x))
+        # The fit is looser at edges, and the cut follows it.
+        local = 1.25 * box_mean(np.where(missing, np.nan, residual), 5)
+        found = residual > 3 * np.fmax(sigma, local)
+    return found

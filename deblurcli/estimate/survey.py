@@ -2,40 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from deblurcli.estimate import impulses
-from deblurcli.estimate.levels import Levels, quantum
-from deblurcli.estimate.neighbours import box_mean
+from deblurcli.estimate.neighbours import box_mean, fill
 from deblurcli.estimate.noise import Variance, variance_line, white_sigma
+from deblurcli.estimate.sample import Sample, known_values, quantum
 from deblurcli.estimate.spectrum import Spectrum, fit_spectrum
 from deblurcli.model.arrays import contrast
-from deblurcli.model.filling import fill
-from deblurcli.model.problem import Scale
-from deblurcli.settings import noise as noises
 from deblurcli.settings.section import chosen
+from deblurcli.settings.sections import noise as noises
 
 _NOISE_FLOOR = 2e-3
 """Of the contrast. No kernel is exact enough to trust an image further."""
 _MANY_GAPS = 0.02
 
 
-class Sample(NamedTuple):
-    crops: Sequence[np.ndarray]
-    """Shaped (channels, *space), float64, with NaN where nothing was observed."""
-    levels: Levels
-
-    def scale(self) -> Scale:
-        known = _known(self.crops)
-        return Scale(contrast(known), float(known.mean())) if known.size else Scale(1.0, 0.0)
-
-
 @dataclass(frozen=True)
 class Survey:
-    noise: noises.GaussianNoise | noises.ImpulseNoise | noises.PoissonNoise
-    """Without any `auto`."""
+    noise: noises.Noise
     spectrum: Spectrum
     mean: float
     contrast: float
@@ -48,11 +34,11 @@ class Survey:
 def survey(sample: Sample, taps: np.ndarray, noise: noises.NoiseSettings) -> Survey:
     """Measure what the `noise` section leaves open. `taps` is (regions, channels, *size)."""
     crops = _lively(sample.crops)
-    step = quantum(_known(crops))
+    step = quantum(known_values(crops))
     if noise.type in ("auto", "impulse"):
         noise = _with_impulses(noise, impulses.detect_impulses(crops, step, taps))
     crops = _without_outliers(crops, noise, taps)
-    known = _known(crops)
+    known = known_values(crops)
     mean, spread = float(known.mean()), contrast(known)
     floor = max(_NOISE_FLOOR * spread, min(step / 12**0.5, 0.02 * spread))
     unclipped = [np.where(c >= sample.levels.highest, np.nan, c) for c in crops]
@@ -80,12 +66,8 @@ def survey(sample: Sample, taps: np.ndarray, noise: noises.NoiseSettings) -> Sur
     else:
         noise = noise.replace(sigma=chosen(noise.sigma, sigma))
     return Survey(
-        noise, spectrum._replace(sigma=sigma), mean, spread, len(crops[0]), _evenness(grey)
+        noise.settle(), spectrum._replace(sigma=sigma), mean, spread, len(crops[0]), _evenness(grey)
     )
-
-
-def _known(crops: Sequence[np.ndarray]) -> np.ndarray:
-    return np.concatenate([crop[~np.isnan(crop)] for crop in crops])
 
 
 def _lively(crops: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -93,7 +75,7 @@ def _lively(crops: Sequence[np.ndarray]) -> list[np.ndarray]:
     flat = [crop.reshape(len(crop), -1) for crop in crops]
     varies = [np.fmax.reduce(values, 1) > np.fmin.reduce(values, 1) for values in flat]
     kept = [crop[live] for crop, live in zip(crops, varies, strict=True) if live.any()]
-    return kept or [np.full_like(crops[0][:1], np.append(_known(crops), 0)[0])]
+    return kept or [np.full_like(crops[0][:1], np.append(known_values(crops), 0)[0])]
 
 
 def _with_impulses(noise: noises.NoiseSettings, found: impulses.Impulses) -> noises.NoiseSettings:
@@ -118,7 +100,7 @@ def _without_outliers(
         return cleaned([impulses.hot_pixels(crop, 2 * sigma, taps) for crop in crops])
     if noise.kind == "salt-and-pepper":
         return cleaned([impulses.salt_and_pepper(crop) for crop in crops])
-    rough = 0.05 * contrast(_known(crops))
+    rough = 0.05 * contrast(known_values(crops))
     sigma = 1.5 * white_sigma(cleaned([impulses.far_from_median(crop, rough) for crop in crops]))
     return cleaned([impulses.far_from_median(crop, sigma) for crop in crops])
 

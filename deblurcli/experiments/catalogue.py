@@ -3,7 +3,7 @@
 from deblurcli.errors import SettingsError
 from deblurcli.experiments import dense, dissertation, oconnor, poisson, sensing, zhu
 from deblurcli.experiments.experiment import Experiment
-from deblurcli.settings.words import match, unknown
+from deblurcli.settings.parsing.place import match, unknown
 
 EXPERIMENTS: dict[str, Experiment] = {
     experiment.name: experiment

@@ -5,20 +5,19 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from deblurcli.errors import SettingsError
-from deblurcli.estimate.survey import Sample
+from deblurcli.estimate.sample import Sample, sample_of
 from deblurcli.experiments import race
 from deblurcli.experiments.experiment import Outcome
+from deblurcli.image.quality import peak_of, psnr
+from deblurcli.image.source import Exposure
 from deblurcli.model.problem import Problem
-from deblurcli.model.psf import Psf
-from deblurcli.pipeline.choose import choose
-from deblurcli.pipeline.kernel import suited
-from deblurcli.pipeline.problem import build_problem
-from deblurcli.pipeline.quality import peak_of, psnr
-from deblurcli.pipeline.source import Source
-from deblurcli.settings.algorithms import AlgorithmSettings, ChambollePock
-from deblurcli.settings.load import load_preset
-from deblurcli.settings.preset import Preset
-from deblurcli.settings.section import Section, chosen, resolved
+from deblurcli.pipeline.choice import choose
+from deblurcli.pipeline.formulation import build_problem
+from deblurcli.psf.taps import Psf, suited
+from deblurcli.settings.loader import load_preset
+from deblurcli.settings.preset import Preset, Resolved
+from deblurcli.settings.section import Section, chosen
+from deblurcli.settings.sections.algorithms import AlgorithmSettings, ChambollePock
 from deblurcli.solvers.scope import needs_of
 from deblurcli.solvers.table import refusal
 
@@ -30,26 +29,19 @@ USUAL = (
 
 
 def compare(
-    pixels: np.ndarray,
-    axes: str,
+    exposure: Exposure,
     psf: Psf,
     preset: Preset,
     algorithms: Sequence[AlgorithmSettings] = (),
-    *,
-    masks: Sequence[np.ndarray] = (),
-    reference: np.ndarray | None = None,
     progress: Callable[[str], None] = lambda doing: None,
 ) -> Outcome:
-    """A pixel was observed where none of the `masks` is zero."""
-    psf = suited(psf, pixels.shape, axes)
-    source = Source(
-        pixels, axes, *masks, linear_light=preset.linear_light, volume=len(psf.size) == 3
-    )
+    psf = suited(psf, exposure.picture.pixels.shape, exposure.picture.axes)
+    source, reference = exposure.source(preset.linear_light, len(psf.size) == 3), exposure.truth
     layout, notes = source.layout, list(psf.warnings)
     index = tuple(n // 2 for n in layout.stack)
     if np.prod(layout.stack) > 1:
         notes.append(f"Only the middle plane of the stack, at index {list(index)}, was solved.")
-    sample = source.sample([index], psf.size)
+    sample = sample_of(source, [index], psf.size)
     shared = shared_preset(preset, algorithms or [preset.algorithm], sample, psf)
 
     def problem_in(dtype: str) -> Problem:
@@ -63,7 +55,7 @@ def compare(
     for label, algorithm in {spec(a): a for a in algorithms or _usual(shared, preset)}.items():
         progress(label)
         limits = choose(preset.replace(algorithm=algorithm), sample, psf).tolerances
-        entrant = race.Entrant(label, algorithm, resolved(limits.tol), resolved(limits.max_iter))
+        entrant = race.Entrant(label, algorithm, limits.tol, limits.max_iter)
         runs.append(race.run(problem, entrant, score))
     progress("the optimum")
     longer = max(300, 2 * max(len(run.history) for run in runs))
@@ -74,7 +66,7 @@ def compare(
 
 def shared_preset(
     preset: Preset, algorithms: Sequence[AlgorithmSettings], sample: Sample, psf: Psf
-) -> Preset:
+) -> Resolved:
     """Resolve each `auto` as for a general method, or else as for the most demanding one."""
     published = [algorithm for algorithm in algorithms if algorithm.type != "auto"]
     objections = []
@@ -102,8 +94,8 @@ def _usual(shared: Preset, preset: Preset) -> list[AlgorithmSettings]:
     return [own, *(load_preset(None, {"algorithm": name}).algorithm for name in names)]
 
 
-def _describe(shared: Preset) -> str:
-    terms = " + ".join(map(spec, (shared.fidelity, *resolved(shared.regulariser))))
+def _describe(shared: Resolved) -> str:
+    terms = " + ".join(map(spec, (shared.fidelity, *shared.regulariser)))
     bounds = "no bounds"
     if isinstance(shared.bounds, tuple):
         low, high = ("none" if side is None else f"{side:g}" for side in shared.bounds)

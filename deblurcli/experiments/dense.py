@@ -8,23 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deblurcli.experiments.experiment import (
-    Column,
-    Curve,
-    Experiment,
-    Outcome,
-    Plot,
-    Request,
-    Table,
-)
+from deblurcli.experiments import experiment
 from deblurcli.experiments.published import single_draw, verdict
 from deblurcli.model.arrays import length
 from deblurcli.model.fidelities import AbsoluteError
 from deblurcli.model.functionals import GroupNorm
 from deblurcli.solvers.douglas_rachford.form import Form, Linear, Rescaled, Rows
+from deblurcli.solvers.driver import Step
 from deblurcli.solvers.linear import Map
 from deblurcli.solvers.methods import admm, primal_dr, primal_dual_dr
-from deblurcli.solvers.progress import Step
 
 Method = Callable[[Form, float, float], Iterator[Step]]
 
@@ -35,13 +27,13 @@ _METHODS: dict[str, Method] = {
     "admm": admm.steps,
 }
 _COLUMNS = (
-    Column("method"),
-    Column("iterations"),
-    Column("objective", ".7g"),
-    Column("error", ".1e"),
-    Column("step", ".3g"),
-    Column("scale of A", ".3g"),
-    Column("relaxation", ".2f"),
+    experiment.Column("method"),
+    experiment.Column("iterations"),
+    experiment.Column("objective", ".7g"),
+    experiment.Column("error", ".1e"),
+    experiment.Column("step", ".3g"),
+    experiment.Column("scale of A", ".3g"),
+    experiment.Column("relaxation", ".2f"),
 )
 
 
@@ -105,10 +97,12 @@ def _first_guess(form: Form) -> _Tuning:
     return _Tuning(0.5, form.start.size**-0.5, 1.75)
 
 
-def _curve(form: Form, name: str, iterates: Iterator[np.ndarray], solution: np.ndarray) -> Curve:
+def _curve(
+    form: Form, name: str, iterates: Iterator[np.ndarray], solution: np.ndarray
+) -> experiment.Curve:
     began = time.perf_counter()
     timed = [(x, time.perf_counter() - began) for x in iterates]
-    return Curve(
+    return experiment.Curve(
         name,
         tuple(range(1, len(timed) + 1)),
         tuple(seconds for _, seconds in timed),
@@ -118,7 +112,7 @@ def _curve(form: Form, name: str, iterates: Iterator[np.ndarray], solution: np.n
     )
 
 
-def _run(request: Request) -> Outcome:
+def _run(request: experiment.Request) -> experiment.Outcome:
     form, count = random_form(_SIZE), request.max_iter or _ITERATIONS
     request.progress("the solution")
     longer = _iterates(form, primal_dual_dr.steps, _first_guess(form), 20 * count)
@@ -148,12 +142,14 @@ def _run(request: Request) -> Outcome:
         f"The solution is from {20 * count} iterations of primal-dual-dr. Halfway, that run had "
         f"an error of {doubt:.0e}; smaller errors are uncertain.",
     )
-    plot = Plot("Section 3.5", tuple(curves), "relative error of x")
-    return Outcome((Table(plot.title, _COLUMNS, tuple(rows)),), (plot,), notes)
+    plot = experiment.Plot("Section 3.5", tuple(curves), "relative error of x")
+    return experiment.Outcome(
+        (experiment.Table(plot.title, _COLUMNS, tuple(rows)),), (plot,), notes
+    )
 
 
 EXPERIMENTS = (
-    Experiment(
+    experiment.Experiment(
         "oconnor-3.5",
         "O'Connor and Vandenberghe, §3.5",
         "Mixed splitting of a random dense matrix",

@@ -6,8 +6,7 @@ from deblurcli.experiments import published, race
 from deblurcli.experiments.experiment import Column, Experiment, Outcome, Request, Table
 from deblurcli.experiments.published import Figures, Pair, verdict
 from deblurcli.experiments.scene import entrant, load_scene, paper_preset, pose
-from deblurcli.settings.algorithms import AlgorithmSettings, ChambollePock, GaussSeidel, Jacobi, Zbo
-from deblurcli.settings.section import resolved
+from deblurcli.settings.sections import algorithms
 from deblurcli.settings.shipped import PAPERS, preset_summary
 
 PUBLISHED = {
@@ -19,21 +18,21 @@ PUBLISHED = {
 """Iterations and PSNR on Cameraman, in the order of `_methods`."""
 
 
-def _methods(first: GaussSeidel) -> tuple[AlgorithmSettings, ...]:
+def _methods(first: algorithms.GaussSeidel) -> tuple[algorithms.AlgorithmSettings, ...]:
     """(4.26) to (4.29). In every table, the other methods' β follow from the first's."""
-    beta = resolved(first.beta)
+    beta = float(first.beta)
     half, dual = beta / 2, 1 / (4 * beta)
     return (
         first,
-        Jacobi(beta=half, alpha=1 / (8 * half), gamma=2 * half),
-        ChambollePock(tau=half, sigma=dual),
-        Zbo(beta=dual, alpha1=0.999 / dual, alpha2=1 / (8 * dual), gamma=dual),
+        algorithms.Jacobi(beta=half, alpha=1 / (8 * half), gamma=2 * half),
+        algorithms.ChambollePock(tau=half, sigma=dual),
+        algorithms.Zbo(beta=dual, alpha1=0.999 / dual, alpha2=1 / (8 * dual), gamma=dual),
     )
 
 
 def _run(table: str, request: Request) -> Outcome:
     scene, preset = load_scene(request), paper_preset(f"dissertation-{table}", request)
-    assert isinstance(preset.algorithm, GaussSeidel)
+    assert isinstance(preset.algorithm, algorithms.GaussSeidel)
     problems = [pose(scene.pixels, preset, seed) for seed in published.seeds(request)]
     pairs, runs = [], []
     for method, theirs in zip(_methods(preset.algorithm), PUBLISHED[table], strict=True):

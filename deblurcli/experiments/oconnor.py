@@ -6,7 +6,7 @@ from deblurcli.experiments import race
 from deblurcli.experiments.experiment import Experiment, Outcome, Request
 from deblurcli.experiments.published import single_draw, verdict
 from deblurcli.experiments.scene import CAMERAMAN, entrant, load_scene, paper_preset, pose
-from deblurcli.settings.algorithms import Admm, ChambollePock, PrimalDr
+from deblurcli.settings.sections.algorithms import Admm, ChambollePock, PrimalDr
 from deblurcli.settings.shipped import PAPERS, preset_summary
 
 _IMAGES = {

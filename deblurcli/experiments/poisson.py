@@ -8,9 +8,8 @@ from deblurcli.experiments import published, race
 from deblurcli.experiments.experiment import Column, Experiment, Outcome, Request, Table
 from deblurcli.experiments.published import Figures, Pair, verdict
 from deblurcli.experiments.scene import entrant, load_scene, paper_preset, pose
-from deblurcli.pipeline.quality import psnr
-from deblurcli.settings.algorithms import AlgorithmSettings, Iadmnd, Iadmnda, Pidal, Plad
-from deblurcli.settings.section import resolved
+from deblurcli.image.quality import psnr
+from deblurcli.settings.sections.algorithms import AlgorithmSettings, Iadmnd, Iadmnda, Pidal, Plad
 
 PUBLISHED = {
     ("gaussian", 100, 0.15): ((56, 13.55), (91, 13.57), (56, 13.53), (53, 13.55)),
@@ -24,7 +23,7 @@ PUBLISHED = {
 
 
 def _methods(newton: Iadmnd, plad_delta: float) -> tuple[AlgorithmSettings, ...]:
-    alpha = resolved(newton.alpha)
+    alpha = float(newton.alpha)
     return (
         Pidal(alpha=3 * alpha, inner=5),
         Plad(alpha=alpha, delta=plad_delta),

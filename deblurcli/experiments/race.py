@@ -10,9 +10,8 @@ from deblurcli.errors import DivergedError, InputError
 from deblurcli.experiments.experiment import Cell, Column, Curve, Outcome, Plot, Table
 from deblurcli.model.fidelities import Ball
 from deblurcli.model.problem import Problem
-from deblurcli.settings.algorithms import AlgorithmSettings, Engine
-from deblurcli.solvers.driver import Monitor, solve
-from deblurcli.solvers.progress import Row
+from deblurcli.settings.sections.algorithms import AlgorithmSettings, Engine
+from deblurcli.solvers.driver import Monitor, Row, solve
 from deblurcli.solvers.table import iterate, tune
 
 Score = Callable[[np.ndarray], float]

@@ -5,21 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from deblurcli.errors import InputError
+from deblurcli.estimate.sample import sample_of
 from deblurcli.experiments.experiment import Request
 from deblurcli.experiments.race import Entrant
 from deblurcli.files.images import read_image
+from deblurcli.image.layout import Layout
+from deblurcli.image.quality import psnr
+from deblurcli.image.source import Source
 from deblurcli.model.problem import Problem
-from deblurcli.pipeline.choose import choose
-from deblurcli.pipeline.degrade import degrade_array
-from deblurcli.pipeline.kernel import build_psf
-from deblurcli.pipeline.layout import Layout
-from deblurcli.pipeline.problem import build_problem
-from deblurcli.pipeline.quality import psnr
-from deblurcli.pipeline.source import sample_of
-from deblurcli.settings.algorithms import AlgorithmSettings
-from deblurcli.settings.load import load_preset
+from deblurcli.pipeline.choice import choose
+from deblurcli.pipeline.degradation import degrade_array
+from deblurcli.pipeline.formulation import build_problem
+from deblurcli.psf.table import build_psf
+from deblurcli.settings.loader import load_preset
 from deblurcli.settings.preset import Preset
-from deblurcli.settings.section import resolved
+from deblurcli.settings.sections.algorithms import AlgorithmSettings
 from deblurcli.settings.shipped import PAPERS, shipped_folder
 
 CAMERAMAN = "the 256×256 Cameraman"
@@ -75,13 +75,11 @@ def pose(clean: np.ndarray, preset: Preset, seed: int = 0) -> Problem:
     assert preset.kernel is not None
     psf = build_psf(preset.kernel)
     observed = degrade_array(clean, "YX", psf, preset, np.random.default_rng(seed))[None]
-    preset = choose(preset, sample_of(observed, psf.size), psf)
-    return build_problem(observed, psf, preset)
+    sample = sample_of(Source(observed, "SYX"), [()], psf.size)
+    return build_problem(observed, psf, choose(preset, sample, psf))
 
 
 def entrant(preset: Preset, algorithm: AlgorithmSettings, label: str | None = None) -> Entrant:
     """A method under the preset's stopping rule."""
-    limits = preset.tolerances
-    return Entrant(
-        label or algorithm.type, algorithm, resolved(limits.tol), resolved(limits.max_iter)
-    )
+    limits = preset.tolerances.settle()
+    return Entrant(label or algorithm.type, algorithm, limits.tol, limits.max_iter)

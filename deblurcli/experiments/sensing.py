@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from deblurcli.experiments.experiment import Cell, Column, Experiment, Outcome, Request, Table
-from deblurcli.model.matrix import Matrix
+from deblurcli.model.operators import Matrix
 from deblurcli.pipeline.sensing import recover
-from deblurcli.settings.load import load_preset
-from deblurcli.settings.noise import GaussianNoise
+from deblurcli.settings.loader import load_preset
 from deblurcli.settings.preset import Preset
-from deblurcli.settings.section import resolved
+from deblurcli.settings.sections.noise import GaussianNoise
 
 _TRIALS = 3
 _FACTOR = 3
@@ -74,7 +73,7 @@ def spikes(m: int, trial: int) -> Draw:
 def _trial(draw: Draw, preset: Preset) -> tuple[float, float, float]:
     """Iterations, relative ℓ2 error and ℓ∞ error."""
     assert isinstance(preset.noise, GaussianNoise)
-    measurements = draw.matrix.apply(draw.signal) + resolved(preset.noise.sigma) * draw.noise
+    measurements = draw.matrix.apply(draw.signal) + float(preset.noise.sigma) * draw.noise
     result = recover(draw.matrix, measurements, preset)
     return len(result.solution.history), *result.errors(draw.signal)
 

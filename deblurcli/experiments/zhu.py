@@ -7,7 +7,7 @@ from deblurcli.experiments import race
 from deblurcli.experiments.experiment import Cell, Column, Experiment, Outcome, Plot, Request, Table
 from deblurcli.experiments.published import single_draw, verdict
 from deblurcli.experiments.scene import entrant, load_scene, paper_preset, pose
-from deblurcli.settings.algorithms import Fp2o, SplitBregman
+from deblurcli.settings.sections.algorithms import Fp2o, SplitBregman
 
 _RIVALS = ("split-bregman at fp2o's lambda", "split-bregman")
 _LAMBDA = 0.0005

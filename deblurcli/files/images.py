@@ -2,71 +2,25 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
 from deblurcli.errors import InputError
-from deblurcli.files import fits, jpeg, npy, png, readonly, tiff
-from deblurcli.files.inks import as_rgb, is_inked
-from deblurcli.files.limits import check_memory
+from deblurcli.files.crop import Crop, whole
+from deblurcli.files.formats.table import FORMATS, WRITABLE, format_of_content
 from deblurcli.files.picture import Picture
-from deblurcli.files.pieces import contiguous, converted
-
-
-class Format(Protocol):
-    """What the module of a format provides."""
-
-    @property
-    def SUFFIXES(self) -> tuple[str, ...]: ...
-
-    @property
-    def SIGNATURES(self) -> tuple[bytes, ...]: ...
-
-    def read(self, path: Path) -> Picture: ...
-
-    def check(self, picture: Picture) -> None: ...
-
-    def write(self, path: Path, picture: Picture) -> list[str]: ...
-
-
-FORMATS: dict[str, Format] = {"png": png, "tiff": tiff, "jpeg": jpeg, "npy": npy, "fits": fits}
-SUFFIXES = {name: module.SUFFIXES for name, module in FORMATS.items()} | readonly.SUFFIXES
-"""The first of each format is the preferred one."""
-
-_HOLD_INKS = ("jpeg", "tiff")
-_STREAMED = ("npy", "tiff")
-
-
-def output_format(format: str) -> str:
-    """The format in which a picture that was read from `format` is written by default."""
-    return "png" if format in readonly.SUFFIXES else format
-
-
-def format_of_name(path: str | Path) -> str | None:
-    suffix = Path(path).suffix.lower()
-    return next((name for name, known in SUFFIXES.items() if suffix in known), None)
-
-
-def format_of_content(path: Path) -> str | None:
-    try:
-        with path.open("rb") as file:
-            start = file.read(16)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {_cause(error)}") from None
-    if not start:
-        raise InputError(f"{path}: the file is empty")
-    names = (name for name, kind in FORMATS.items() if start.startswith(kind.SIGNATURES))
-    return next(names, None) or readonly.format_of(start)
+from deblurcli.files.pixels import as_rgb, is_inked
+from deblurcli.files.storage.limits import check_memory
+from deblurcli.files.storage.mapped import contiguous, converted
 
 
 def read_image(path: Path) -> Picture:
     """The image as it is displayed, in its own type and units, whatever its name suggests."""
     name = format_of_content(path)
     if name is None:
-        raise InputError(f"{path}: not an image in a known format ({', '.join(SUFFIXES)})")
+        raise InputError(f"{path}: not an image in a known format ({', '.join(FORMATS)})")
     try:
-        picture = FORMATS[name].read(path) if name in FORMATS else readonly.read(path, name)
+        picture = FORMATS[name].read(path)
     except Exception as error:  # On a damaged file, decoders raise errors of every type.
         raise InputError(f"{path}: cannot be read as {name.upper()}: {_cause(error)}") from None
     pixels = picture.pixels
@@ -77,10 +31,22 @@ def read_image(path: Path) -> Picture:
     return replace(picture, pixels=contiguous(pixels))
 
 
+def cropped(picture: Picture, crop: Crop | None) -> tuple[Picture, list[str]]:
+    """The part as a picture of its own, and a warning of the metadata that it lost."""
+    if crop is None or crop == whole(picture):
+        return picture, []
+    crop.check(picture)
+    native = FORMATS[picture.format].crop
+    metadata, lost = native(picture, crop) if native else (picture.metadata, [])
+    lost = [name for name, held in (("EXIF", metadata.exif), ("XMP", metadata.xmp)) if held] + lost
+    part = replace(crop.picture(picture), metadata=replace(metadata, exif=None, xmp=None))
+    return part, [f"left out, as it may be false of the crop: {', '.join(lost)}"] if lost else []
+
+
 def check_writable(picture: Picture) -> None:
     """Raise InputError if the picture's format cannot hold its type or its axes."""
-    if picture.format not in FORMATS:
-        raise InputError(f"cannot write {picture.format!r}; the formats are {', '.join(FORMATS)}")
+    if picture.format not in WRITABLE:
+        raise InputError(f"cannot write {picture.format!r}; the formats are {', '.join(WRITABLE)}")
     if _needs_rgb(picture):
         black = np.zeros((), picture.pixels.dtype)
         picture = replace(picture, pixels=np.broadcast_to(black, (*picture.pixels.shape[:-1], 3)))
@@ -89,7 +55,7 @@ def check_writable(picture: Picture) -> None:
 
 def check_encodable(picture: Picture) -> None:
     """Raise InputError if the picture's format is written whole and it would not fit."""
-    if picture.format not in _STREAMED:
+    if not FORMATS[picture.format].streamed:
         verb = f"write as {picture.format.upper()}"
         check_memory(picture.pixels.shape, 3 * picture.pixels.itemsize, verb)
 
@@ -100,8 +66,10 @@ def write_image(path: Path, picture: Picture) -> list[str]:
     if held is not picture:
         lost = [f"CMYK was converted to RGB for {picture.format.upper()}, without its ink profile"]
     check_writable(held)
+    write = FORMATS[picture.format].write
+    assert write
     try:
-        return lost + FORMATS[picture.format].write(path, held)
+        return lost + write(path, held)
     except (OSError, RuntimeError) as error:
         raise InputError(f"cannot write an image in {path.parent}: {_cause(error)}") from None
 
@@ -112,7 +80,7 @@ def _in_colours_held(picture: Picture) -> Picture:
 
 def _needs_rgb(picture: Picture) -> bool:
     """Elsewhere four inks would pass for RGB and alpha."""
-    return is_inked(picture) and picture.format not in _HOLD_INKS
+    return is_inked(picture) and not FORMATS[picture.format].inks
 
 
 def _cause(error: Exception) -> str:

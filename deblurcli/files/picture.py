@@ -1,10 +1,49 @@
-"""An image in memory, whatever format it came from."""
+"""An image in memory and what its file says of it, whatever the format."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from deblurcli.files.metadata import Metadata
+
+@dataclass(frozen=True)
+class Metadata:
+    icc: bytes | None = None
+    exif: bytes | None = None
+    """A TIFF-structured block without the `Exif\\0\\0` prefix, true of the pixels as held."""
+    xmp: bytes | None = None
+    dpi: tuple[float, float] | None = None
+    """Across, then down."""
+    spacing: dict[str, float] = field(default_factory=dict)
+    """Micrometres from one pixel to the next, by axis letter, where the file calibrates them."""
+    channel_names: tuple[str, ...] = ()
+    text: dict[str, str] = field(default_factory=dict)
+    """Descriptions, authors and comments, by their PNG keywords."""
+    native: dict[str, Any] = field(default_factory=dict)
+    """What only the source's format holds, by a name fit for a warning, like `FITS header`."""
+
+
+_LABELS = {
+    "icc": "the ICC profile",
+    "exif": "EXIF",
+    "xmp": "XMP",
+    "dpi": "the resolution (DPI)",
+    "spacing": "the pixel spacing",
+    "channel_names": "the channel names",
+    "text": "the text notes",
+}
+
+
+def unheld(metadata: Metadata, format_label: str, held: Collection[str]) -> list[str]:
+    """A warning of what was left out, given the fields and `native` keys that were written."""
+    lost = [label for key, label in _LABELS.items() if getattr(metadata, key) and key not in held]
+    lost += [f"the {key}" for key in metadata.native if key not in held]
+    if not lost:
+        return []
+    names = " and ".join(filter(None, (", ".join(lost[:-1]), lost[-1])))
+    verb = "they were" if len(lost) > 1 else "it was"
+    return [f"{format_label} cannot hold {names}, so {verb} left out"]
 
 
 @dataclass(frozen=True)

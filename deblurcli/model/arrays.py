@@ -6,6 +6,8 @@ import numpy as np
 
 from deblurcli.runtime.threads import in_parallel
 
+Window = tuple[slice, ...]
+
 
 def total(values: np.ndarray) -> float:
     """A sum that is accurate whatever the precision of its terms."""

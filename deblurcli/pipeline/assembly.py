@@ -1,25 +1,42 @@
 """Doing an image's pieces in order, and gathering them into one output and one log."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
 from deblurcli.files.pixels import cast
+from deblurcli.image.quality import peak_of, psnr
+from deblurcli.image.source import Index, Source
+from deblurcli.model.arrays import Window
 from deblurcli.model.problem import Scale
-from deblurcli.model.psf import Psf
 from deblurcli.pipeline import channels
-from deblurcli.pipeline.pieces import Mapper, Piece, cut_piece, restore_piece
-from deblurcli.pipeline.plane import Restored
-from deblurcli.pipeline.quality import peak_of, psnr
-from deblurcli.pipeline.result import Result
-from deblurcli.pipeline.source import Index, Source
-from deblurcli.pipeline.tiles import Box, Tile, tiles
+from deblurcli.pipeline.piece import Mapper, Piece, Restored, cut_piece, restore_piece
+from deblurcli.pipeline.tiles import Tile, tiles
+from deblurcli.psf.taps import Psf
 from deblurcli.runtime.memory import release
-from deblurcli.settings.preset import Preset
-from deblurcli.solvers.driver import Monitor
-from deblurcli.solvers.progress import Row, continued
+from deblurcli.settings.preset import Preset, Resolved
+from deblurcli.solvers.driver import Monitor, Row, continued
+
+
+@dataclass(frozen=True)
+class Result:
+    """A restored image and how it came about."""
+
+    image: np.ndarray
+    """Floating point, in the shape and units of the input; neither rounded nor stretched."""
+    kernel: np.ndarray
+    """As it was used. With a kernel for each channel or region, those axes come first."""
+    preset: Preset
+    """The settings with every `auto` resolved. Passing them back repeats the run."""
+    iterations: int
+    stop_reason: str
+    """`tolerance` or `max_iter`."""
+    solve_seconds: float
+    objective: float
+    history: tuple[Row, ...]
+    warnings: tuple[str, ...]
 
 
 class Assembly:
@@ -38,8 +55,8 @@ class Assembly:
         self.hot_pixels = 0
 
     def channel(
-        self, number: int, preset: Preset, psf: Psf, scale: Scale, mapper: Mapper | None
-    ) -> Preset:
+        self, number: int, preset: Resolved, psf: Psf, scale: Scale, mapper: Mapper | None
+    ) -> Resolved:
         """Restore one channel, and return its preset with the step sizes that were used."""
         layout = self.source.layout
         parts = list(tiles(preset, psf, layout.extent))
@@ -71,17 +88,17 @@ class Assembly:
             take(done, restored)
         return preset
 
-    def copy(self, index: Index, box: Box) -> None:
+    def copy(self, index: Index, box: Window) -> None:
         self._write(index, box, self.source.layout.plane(self.source.pixels, index)[:, *box])
         release(self.source.pixels)
 
-    def result(self, presets: list[Preset], psf: Psf) -> Result:
+    def result(self, presets: list[Resolved], psf: Psf) -> Result:
         if self.hot_pixels:
             self.warnings.append(f"hot or dead pixels masked and filled in: {self.hot_pixels}")
         return Result(
             image=self.out,
             kernel=psf.taps.reshape([n for n in psf.taps.shape[:2] if n > 1] + list(psf.size)),
-            preset=channels.join(presets),
+            preset=channels.join([preset.as_preset() for preset in presets]),
             iterations=len(self.history),
             stop_reason=self.stop_reason,
             solve_seconds=self.history[-1].seconds if self.history else 0.0,
@@ -104,7 +121,7 @@ class Assembly:
         if self.stop_reason != "max_iter":
             self.stop_reason = solution.stop_reason
 
-    def _write(self, index: Index, box: Box, values: np.ndarray) -> None:
+    def _write(self, index: Index, box: Window, values: np.ndarray) -> None:
         self.source.layout.plane(self.out, index)[:, *box] = cast(values, self.out.dtype)
         release(self.out)
 

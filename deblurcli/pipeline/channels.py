@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from deblurcli.errors import InputError
-from deblurcli.model.psf import Psf
-from deblurcli.pipeline.layout import Layout
+from deblurcli.image.layout import Layout
+from deblurcli.psf.taps import Psf
 from deblurcli.settings.preset import ChannelSettings, Preset
 
 _SECTIONS = tuple(ChannelSettings.model_fields)

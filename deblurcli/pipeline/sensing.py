@@ -7,20 +7,19 @@ from functools import partial
 import numpy as np
 
 from deblurcli.errors import InputError, SettingsError
+from deblurcli.image.quality import peak_of, psnr
 from deblurcli.model.arrays import length
 from deblurcli.model.fidelities import Ball
-from deblurcli.model.functionals import Box
-from deblurcli.model.matrix import Matrix
+from deblurcli.model.operators import Matrix
 from deblurcli.model.problem import Problem
-from deblurcli.pipeline.quality import peak_of, psnr
-from deblurcli.pipeline.terms import build_terms
-from deblurcli.settings.algorithms import AlgorithmSettings, GaussSeidel, LpProximity
-from deblurcli.settings.noise import AutoNoise, GaussianNoise
-from deblurcli.settings.objective import AutoFidelity, BallFidelity, LpTerm, TermSettings, TvTerm
-from deblurcli.settings.preset import Preset, Tolerances
-from deblurcli.settings.section import chosen, resolved
-from deblurcli.solvers.driver import Monitor, Solution, ratio, relative_change, solve
-from deblurcli.solvers.progress import Step, Watcher
+from deblurcli.pipeline.formulation import build_bounds
+from deblurcli.priors.table import build_terms
+from deblurcli.settings.preset import Preset, Resolved, Tolerances
+from deblurcli.settings.section import chosen
+from deblurcli.settings.sections import objective
+from deblurcli.settings.sections.algorithms import AlgorithmSettings, GaussSeidel, LpProximity
+from deblurcli.settings.sections.noise import AutoNoise, GaussianNoise
+from deblurcli.solvers.driver import Monitor, Solution, Step, Watcher, ratio, relative_change, solve
 from deblurcli.solvers.scope import Needs, term_name
 from deblurcli.solvers.table import METHODS, iterate, refusal, tune
 
@@ -56,14 +55,18 @@ def settle(preset: Preset) -> Preset:
         raise SettingsError("the preset has a kernel, but here the matrix takes its place")
     if not isinstance(preset.noise, AutoNoise | GaussianNoise):
         raise SettingsError(f"the noise bound is for gaussian noise, not {preset.noise.type}")
-    fidelity = BallFidelity() if isinstance(preset.fidelity, AutoFidelity) else preset.fidelity
-    if not isinstance(fidelity, BallFidelity):
+    fidelity = (
+        objective.BallFidelity()
+        if isinstance(preset.fidelity, objective.AutoFidelity)
+        else preset.fidelity
+    )
+    if not isinstance(fidelity, objective.BallFidelity):
         raise SettingsError(f"compressed sensing takes the ball fidelity, not {fidelity.type}")
     if fidelity.clipped_at is not None or fidelity.reject_outliers:
         raise SettingsError("clipped_at and reject_outliers are for images, not measurements")
     if preset.precision == "float32":
         raise SettingsError("compressed sensing is solved in float64, not float32")
-    terms = tuple(map(_weighted, chosen(preset.regulariser, (LpTerm(p=1),))))
+    terms = tuple(map(_weighted, chosen(preset.regulariser, (objective.LpTerm(p=1),))))
     names = tuple(term_name(term) for term in terms if term.weight)
     if not names:
         raise SettingsError("compressed sensing needs a regulariser with a positive weight")
@@ -87,20 +90,20 @@ def settle(preset: Preset) -> Preset:
 def recover(
     matrix: Matrix,
     measurements: np.ndarray,
-    preset: Preset,
+    asked: Preset,
     *,
     reference: np.ndarray | None = None,
     watch: Watcher | None = None,
 ) -> Recovery:
     """`measurements` has a value for each row of the matrix, `reference` one for each column."""
     _check_size(matrix, measurements)
-    preset = settle(preset)
-    sigma = chosen(preset.noise.sigma, 0.0) if isinstance(preset.noise, GaussianNoise) else 0.0
-    assert isinstance(preset.fidelity, BallFidelity)
+    asked = settle(asked)
+    sigma = chosen(asked.noise.sigma, 0.0) if isinstance(asked.noise, GaussianNoise) else 0.0
+    assert isinstance(asked.fidelity, objective.BallFidelity)
     root = len(measurements) ** 0.5
-    radius = chosen(preset.fidelity.radius, sigma * root)
-    preset = preset.replace(
-        noise=GaussianNoise(sigma=radius / root), fidelity=BallFidelity(radius=radius)
+    radius = chosen(asked.fidelity.radius, sigma * root)
+    preset = Resolved.model_construct(**dict(asked)).replace(
+        noise=GaussianNoise(sigma=radius / root), fidelity=objective.BallFidelity(radius=radius)
     )
 
     given = preset.algorithm
@@ -117,7 +120,7 @@ def recover(
     score = None
     if reference is not None:
         score = partial(psnr, reference=reference[None], peak=peak_of(reference))
-    tol, max_iter = resolved(preset.tolerances.tol), resolved(preset.tolerances.max_iter)
+    tol, max_iter = preset.tolerances.tol, preset.tolerances.max_iter
     steps = _until_feasible(iterate(problem, algorithm), problem, tol)
     # The driver judges divergence by the size of the data, which balancing puts in x's units.
     solution = solve(balanced, steps, tol, max_iter, Monitor(watch, score))
@@ -132,7 +135,7 @@ def recover(
         warnings.append(f"the iteration limit came first; the last change was {change:.1e}")
     if 0 < length(measurements) <= radius:
         warnings.append("the noise bound is so large that a signal of zeros fits the measurements")
-    return Recovery(solution, preset, residual, tuple(warnings))
+    return Recovery(solution, preset.as_preset(), residual, tuple(warnings))
 
 
 def _until_feasible(steps: Iterator[Step], problem: Problem, tol: float) -> Iterator[Step]:
@@ -147,9 +150,9 @@ def _until_feasible(steps: Iterator[Step], problem: Problem, tol: float) -> Iter
         yield Step(x, change)
 
 
-def _weighted(term: TermSettings) -> TermSettings:
+def _weighted(term: objective.TermSettings) -> objective.TermSettings:
     """Under a constraint only the ratios of the weights matter."""
-    if isinstance(term, TvTerm):
+    if isinstance(term, objective.TvTerm):
         term = term.replace(knee=chosen(term.knee, 0.0))
     return term.replace(weight=chosen(term.weight, 1.0))
 
@@ -185,13 +188,10 @@ def _check_size(matrix: Matrix, measurements: np.ndarray) -> None:
             )
 
 
-def _problem(matrix: Matrix, measurements: np.ndarray, unit: float, preset: Preset) -> Problem:
+def _problem(matrix: Matrix, measurements: np.ndarray, unit: float, preset: Resolved) -> Problem:
     """The problem with the measurements and the noise bound divided by `unit`."""
-    assert isinstance(preset.fidelity, BallFidelity)
-    ball = Ball(measurements[None] / unit, None, resolved(preset.fidelity.radius) / unit)
+    assert isinstance(preset.fidelity, objective.BallFidelity)
+    ball = Ball(measurements[None] / unit, None, preset.fidelity.radius / unit)
     signal, periodic = matrix.values.shape[1:], preset.boundary == "periodic"
-    box = None
-    if isinstance(preset.bounds, tuple):
-        low, high = preset.bounds
-        box = Box(-np.inf if low is None else low, np.inf if high is None else high)
-    return Problem(matrix, ball, build_terms(resolved(preset.regulariser), signal, periodic), box)
+    terms = build_terms(preset.regulariser, signal, periodic)
+    return Problem(matrix, ball, terms, build_bounds(preset))

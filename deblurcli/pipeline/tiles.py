@@ -1,77 +1,82 @@
 """Cutting a plane or a volume into overlapping tiles along y and x."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from deblurcli.errors import InputError
-from deblurcli.model.psf import Psf
+from deblurcli.files.crop import Crop, whole
+from deblurcli.files.picture import Picture
+from deblurcli.model.arrays import Window
+from deblurcli.priors.table import PRIORS
+from deblurcli.psf.taps import Psf
 from deblurcli.runtime.memory import resident_memory, usable_memory
-from deblurcli.settings import objective
-from deblurcli.settings.preset import Preset
-from deblurcli.settings.section import resolved
-
-Box = tuple[slice, ...]
+from deblurcli.settings.preset import Preset, Resolved
+from deblurcli.settings.sections.objective import ResolvedTerm
 
 _EDGE = 1080
 """Of automatic tiles where memory allows. Larger ones no longer fit the cache, and are slower."""
+_SEARCH = 24
+"""Pixels round a crop that allow for any prior's own margin."""
 _FREE_SHARE = 0.6
 _RESERVE = 150_000_000
 """Bytes for the compiled code, the crops of the survey and the pages of mapped files."""
 
 
 class Tile(NamedTuple):
-    core: Box
+    core: Window
     """The part of the image that this tile provides."""
-    outer: Box
+    outer: Window
     """What it reads. Under `periodic` that may reach past the image, and wraps."""
     cut: tuple[tuple[bool, bool], ...]
     """For each axis, whether the image goes on before and after `outer`."""
 
     @property
-    def inner(self) -> Box:
+    def inner(self) -> Window:
         """`core` within `outer`."""
         pairs = zip(self.core, self.outer, strict=True)
         return tuple(slice(c.start - o.start, c.stop - o.start) for c, o in pairs)
 
 
-def choose_tile(preset: Preset, psf: Psf, shape: tuple[int, ...], memory: int | None) -> Preset:
-    """Resolve `tile` for planes of this shape. `memory` is the whole process's budget."""
-    if preset.tile != "auto":
-        return preset
+def choose_tile(
+    preset: Resolved, psf: Psf, shape: tuple[int, ...], memory: int | None
+) -> int | Literal["none"]:
+    """The edge for planes of this shape. `memory` is the whole process's budget."""
     room = _FREE_SHARE * usable_memory() if memory is None else memory - resident_memory()
     channels, *space = shape
     cost = channels * bytes_per_sample(preset)
 
     def needed(edge: float) -> float:
-        tile = [*space[:-2], *(min(n, edge + 2 * margin(preset, psf)) for n in space[-2:])]
+        tile = [
+            *space[:-2],
+            *(min(n, edge + 2 * margin(psf, preset.regulariser)) for n in space[-2:]),
+        ]
         return _RESERVE + cost * math.prod(n + k for n, k in zip(tile, psf.size, strict=True))
 
     # Small images never pay for the reserve, which they do not use.
     if needed(math.inf) <= max(room, 1.2 * _RESERVE):
-        return preset.replace(tile="none")
-    largest = max(_EDGE, 8 * margin(preset, psf))
+        return "none"
+    largest = max(_EDGE, 8 * margin(psf, preset.regulariser))
     for edge in (largest // share for share in (1, 2, 3, 4, 6, 8, 12, 16)):
         if needed(edge) <= room:
-            return preset.replace(tile=edge)
+            return edge
     least = (needed(edge) + resident_memory()) / 1e9
     raise InputError(f"even in tiles it needs about {least:.1f} GB of memory; raise --memory")
 
 
-def bytes_per_sample(preset: Preset) -> float:
+def bytes_per_sample(preset: Resolved) -> float:
     """An upper estimate for one channel of the padded grid."""
-    costs = {"tv": 0, "patches": 50, "framelet": 600, "shearlet": 1100}
-    terms = resolved(preset.regulariser)
-    extra = sum(costs.get(getattr(term, "of", term.type), 100) for term in terms)
+    terms = preset.regulariser
+    extra = sum(PRIORS[term.type].cost(term) for term in terms)
     if preset.algorithm.type not in ("auto", "richardson-lucy") or len(terms) > 1:
         extra += 200
     return (85 + extra) * (2 if preset.precision == "float64" else 1)
 
 
-def margin(preset: Preset, psf: Psf) -> int:
+def margin(psf: Psf, terms: Sequence[ResolvedTerm] = ()) -> int:
     """The overlap beyond which a tile's edge has no visible effect."""
     weights = np.abs(psf.taps)
     reach = 0
@@ -79,28 +84,26 @@ def margin(preset: Preset, psf: Psf) -> int:
         profile = weights.sum(tuple(a for a in range(-weights.ndim, 0) if a != axis))
         low, high = np.searchsorted(np.cumsum(profile) / profile.sum(), [0.025, 0.975])
         reach = max(reach, len(profile) // 2 - low, high - len(profile) // 2)
-    terms = resolved(preset.regulariser)
-    search = max((t.radius for t in terms if isinstance(t, objective.PatchTerm)), default=0)
+    search = max((PRIORS[term.type].margin(term) for term in terms), default=0)
     return int(24 + 4 * reach + search)
 
 
-def tiles(preset: Preset, psf: Psf, extent: tuple[int, ...]) -> Iterator[Tile]:
+def tiles(preset: Resolved, psf: Psf, extent: tuple[int, ...]) -> Iterator[Tile]:
     """Row by row. Without tiling there is one, the whole plane."""
     whole = [[(slice(0, n), slice(0, n), (False, False))] for n in extent]
     if isinstance(preset.tile, int):
-        whole[-2:] = [list(_cuts(preset, margin(preset, psf), n)) for n in extent[-2:]]
+        whole[-2:] = [list(_cuts(preset, margin(psf, preset.regulariser), n)) for n in extent[-2:]]
     return (Tile(*zip(*parts, strict=True)) for parts in product(*whole))
 
 
-def _cuts(preset: Preset, overlap: int, n: int) -> Iterator[tuple[slice, slice, tuple[bool, bool]]]:
+def _cuts(
+    preset: Resolved, overlap: int, n: int
+) -> Iterator[tuple[slice, slice, tuple[bool, bool]]]:
     assert isinstance(preset.tile, int)
     count = -(-n // preset.tile)
     wraps = preset.boundary == "periodic" and count > 1
     # Tiles start on the whole image's lattice of patches and wavelets.
-    steps = (
-        getattr(t, "stride", 2 ** getattr(t, "levels", 0)) for t in resolved(preset.regulariser)
-    )
-    lattice = math.lcm(*steps)
+    lattice = math.lcm(*(PRIORS[term.type].lattice(term) for term in preset.regulariser))
     for part in range(count):
         core = slice(n * part // count, n * (part + 1) // count)
         start, stop = (core.start - overlap) // lattice * lattice, core.stop + overlap
@@ -119,3 +122,10 @@ def open_cuts(plane: np.ndarray, tile: Tile, psf: Psf, boundary: str) -> None:
             lines[: min(size // 2, inner.start // 2)] = np.nan
         if after:
             lines[len(lines) - min(size // 2, (len(lines) - inner.stop) // 2) :] = np.nan
+
+
+def surroundings(crop: Crop | None, picture: Picture, preset: Preset, psf: Psf) -> Crop:
+    """What must be restored for `crop` to look as it does in the whole result."""
+    if crop is None or len(psf.taps) > 1 or preset.boundary == "periodic":
+        return whole(picture)
+    return crop.widened(picture, margin(psf) + _SEARCH)

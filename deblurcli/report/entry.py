@@ -7,17 +7,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from deblurcli.batch.choices import chosen
-from deblurcli.batch.kernels import common_psf
-from deblurcli.batch.plan import Task
-from deblurcli.batch.records import Record
-from deblurcli.errors import InputError
-from deblurcli.files.limits import within
-from deblurcli.pipeline.kernel import suited
-from deblurcli.report.pair import Pair
+from deblurcli.files.storage.limits import within
+from deblurcli.image.source import Exposure
+from deblurcli.psf.fit import fit_kernel
+from deblurcli.records.record import Record, section_spec
+from deblurcli.records.task import Task
+from deblurcli.report.pair import BeforeAfter, residual
 from deblurcli.report.pictures import Sizes, comparison, kernel_views, residual_view
-from deblurcli.report.residual import residual
-from deblurcli.settings.load import load_preset
+from deblurcli.settings.loader import load_preset
 
 _SECTIONS = (
     *("kernel", "noise", "fidelity", "regulariser", "boundary"),
@@ -35,7 +32,7 @@ def row_of(task: Task, record: Record, problems: list[str]) -> dict[str, Any]:
         "error": record.error,
         "warnings": [*record.warnings, *problems],
         "size": " × ".join(map(str, record.shape or ())),
-        "noise": chosen(record, "noise"),
+        "noise": section_spec(record, "noise"),
         **{key: _finite(value) for key, value in figures.items()},
     }
 
@@ -44,9 +41,9 @@ def details_of(
     task: Task, record: Record, sizes: Sizes | None, memory: int | None
 ) -> dict[str, Any]:
     """Whatever can be shown; `problems` names the rest. Without `sizes` there are no pictures."""
-    facts = {key: chosen(record, key) for key in _SECTIONS}
+    facts = {key: section_spec(record, key) for key in _SECTIONS}
     if record.preset and record.preset.get("per_channel"):
-        facts["per_channel"] = chosen(record, "per_channel")
+        facts["per_channel"] = section_spec(record, "per_channel")
     facts["bounds"] = facts["bounds"].replace(" + ", " to ").replace("None", "no limit")
     facts |= {key: str(getattr(record, key) or "") for key in _FACTS}
     problems: list[str] = []
@@ -61,15 +58,12 @@ def details_of(
     with _excused("the convergence curve", problems):
         details["curves"] = _curves(task.log)
     with _excused("the pictures", problems), within(memory, task.output.parent):
-        pair = Pair(task, record)
+        pair = BeforeAfter(task, record)
         shown, box = comparison(pair, sizes)
         details |= shown
         with _excused("the kernel or the residual", problems):
             preset = load_preset(task.record)
-            psf = common_psf(preset)
-            if psf is None:
-                raise InputError("the record does not give the kernel's sampling")
-            psf = suited(psf, pair.before.layout.shape, pair.before.layout.axes)
+            psf = fit_kernel(preset, [Exposure(pair.source)]).psf
             details["kernels"] = kernel_views(psf, sizes)
             details["residual"] = residual_view(residual(pair, box, psf, preset), sizes)
     return details

@@ -4,25 +4,22 @@ import base64
 import hashlib
 import json
 import os
-import pickle
-import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from string import Template
 
 from deblurcli import __version__
-from deblurcli.batch.plan import Plan, Task
-from deblurcli.batch.records import Record
+from deblurcli.batch.plan import Plan
 from deblurcli.errors import SettingsError
-from deblurcli.files.atomic import replacing
+from deblurcli.files.storage.atomic import replacing
+from deblurcli.records.sheets import Spool
 from deblurcli.report.entry import details_of, row_of
 from deblurcli.report.pictures import Sizes
 
 _SIGNATURE = b"<!doctype html>\n<!-- deblur report -->"
 _PICTURE_BYTES = 60_000_000
-_SPOOL_BYTES = 1 << 18
 
 
 def check_target(path: Path, plan: Plan, also_read: Iterable[Path], overwrite: bool) -> None:
@@ -41,60 +38,22 @@ def check_target(path: Path, plan: Plan, also_read: Iterable[Path], overwrite: b
         raise SettingsError(f"--report {path}: is not a report of ours; --overwrite replaces it")
 
 
-class Report:
-    """Records come in any order, wait in a spool file, and leave in the plan's."""
-
-    def __init__(self, path: Path, plan: Plan, memory: int | None = None) -> None:
-        self.path, self._memory = path, memory
-        self._spool = tempfile.SpooledTemporaryFile(_SPOOL_BYTES)  # noqa: SIM115
-        self._places: dict[Task, int | None] = dict.fromkeys(plan.tasks)
-        self._error: OSError | None = None
-
-    def add(self, task: Task, record: Record) -> None:
-        try:
-            place = self._spool.tell()
-            pickle.dump(record, self._spool)
-            self._places[task] = place
-        except OSError as error:  # It must not stop the batch.
-            self._error = error
-
-    def write(self) -> None:
-        if self._error:
-            raise self._error
-        style, script = _asset("page.css"), _asset("page.js")
-        page = Template(_asset("page.html")).substitute(
-            style=style,
-            script=script,
-            style_hash=_hash(style),
-            script_hash=_hash(script),
-            version=__version__,
-        )
-        head, tail = page.split("<!-- data -->")
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(self.path) as temporary, temporary.open("wb") as file:
-            file.write(head.encode())
-            file.writelines(self._blocks())
-            file.write(tail.encode())
-
-    def close(self) -> None:
-        with suppress(OSError):
-            self._spool.close()
-
-    def _records(self) -> Iterator[tuple[Task, Record]]:
-        for task, place in self._places.items():
-            if place is not None:
-                self._spool.seek(place)
-                yield task, pickle.load(self._spool)
-
-    def _blocks(self) -> Iterable[bytes]:
-        sizes, spent = Sizes.for_batch(len(self._places)), 0
-        for task, record in self._records():
-            details = details_of(
-                task, record, sizes if spent < _PICTURE_BYTES else None, self._memory
-            )
+def write_report(path: Path, records: Spool, memory: int | None = None) -> None:
+    style, script = _asset("page.css"), _asset("page.js")
+    hashes = {"style_hash": _hash(style), "script_hash": _hash(script)}
+    page = Template(_asset("page.html"))
+    text = page.substitute(hashes, style=style, script=script, version=__version__)
+    head, tail = text.split("<!-- data -->")
+    sizes, spent = Sizes.for_batch(len(records.places)), 0
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        file.write(head.encode())
+        for task, record in records:
+            details = details_of(task, record, sizes if spent < _PICTURE_BYTES else None, memory)
             block = _block("details", details)
             spent += len(block)
-            yield _block("row", row_of(task, record, details["problems"])) + block
+            file.write(_block("row", row_of(task, record, details["problems"])) + block)
+        file.write(tail.encode())
 
 
 def _block(kind: str, content: object) -> bytes:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from deblurcli.model.psf import Psf
-from deblurcli.report.pair import Pair, Window
+from deblurcli.model.arrays import Window
+from deblurcli.psf.taps import Psf
+from deblurcli.report.pair import BeforeAfter
 
 _GAP = (150, 110, 160)
 """The colour of a pixel that has no value."""
@@ -56,7 +57,7 @@ class Scaling:
         return f"{self.low:.5g} to {self.high:.5g}, {'asinh' if self.stretched else 'linear'}"
 
 
-def comparison(pair: Pair, sizes: Sizes) -> tuple[dict[str, Any], Window]:
+def comparison(pair: BeforeAfter, sizes: Sizes) -> tuple[dict[str, Any], Window]:
     """The previews and the crops, all under one scaling, and the crop's place."""
     height, width = pair.before.extent
     every = slice(None, None, max(1, max(height, width) // (sizes.preview * 3 // 2)))

@@ -1,8 +1,8 @@
-"""A clock for solver time, which stands still during compiling and logging."""
+"""Compiling and logging: a solver's clock that stands still for them, and a notice to the user."""
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
@@ -40,3 +40,16 @@ class WorkClock:
 
 
 CLOCK = WorkClock()
+
+
+_waiting: list[Callable[[], None]] = []
+
+
+def on_compile(callback: Callable[[], None]) -> None:
+    """Call `callback` once, from any thread, if a loop has to be compiled."""
+    _waiting[:] = [callback]
+
+
+def compiling() -> None:
+    while _waiting:
+        _waiting.pop()()

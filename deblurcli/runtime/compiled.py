@@ -10,8 +10,7 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 
-from deblurcli.runtime import notices
-from deblurcli.runtime.clock import CLOCK
+from deblurcli.runtime.clock import CLOCK, compiling
 
 Loop = TypeVar("Loop", bound=Callable[..., Any])
 
@@ -48,7 +47,7 @@ class _OffTheClock(event.Listener):
 
 class _Announcer(event.Listener):
     def on_start(self, _: event.Event) -> None:
-        notices.compiling()
+        compiling()
 
     def on_end(self, _: event.Event) -> None:
         pass

@@ -7,9 +7,9 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from deblurcli.settings import schema
+from deblurcli.settings.parsing import schema
+from deblurcli.settings.parsing.schema import Choice
 from deblurcli.settings.preset import Preset
-from deblurcli.settings.schema import Choice
 
 Schema = dict[str, Any]
 

@@ -1,33 +1,33 @@
 """A whole preset, after `extends` and the flags have been applied."""
 
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Never, Self
 
 from pydantic import Field
 
-from deblurcli.settings.algorithms import AlgorithmSettings, Engine
-from deblurcli.settings.kernels import KernelSettings
-from deblurcli.settings.noise import AutoNoise, NoiseSettings
-from deblurcli.settings.objective import AutoFidelity, FidelitySettings, TermSettings
-from deblurcli.settings.section import Auto, Count, Finite, NonNegative, Positive, Section
+from deblurcli.settings.section import AUTO, Count, Finite, NonNegative, Open, Positive, Section
+from deblurcli.settings.sections import objective
+from deblurcli.settings.sections.algorithms import AlgorithmSettings, Engine
+from deblurcli.settings.sections.kernels import KernelSettings
+from deblurcli.settings.sections.noise import AutoNoise, Noise, NoiseSettings
 
 Boundary = Literal["unknown", "symmetric", "periodic", "replicate", "zero"]
-Regulariser = Auto | tuple[TermSettings, ...]
+Regulariser = Literal["auto"] | tuple[objective.TermSettings, ...]
 Bounds = Literal["auto", "none"] | tuple[Finite | None, Finite | None]
 Precision = Literal["auto", "float32", "float64"]
 
 
-class Tolerances(Section):
+class Tolerances(Section[Open]):
     """When to stop. `tol` bounds the relative change of the image; 0 runs to `max_iter`."""
 
-    tol: NonNegative | Auto = "auto"
-    max_iter: Count | Auto = "auto"
+    tol: NonNegative | Open = AUTO
+    max_iter: Count | Open = AUTO
 
 
 class ChannelSettings(Section):
     """The sections in which one channel of a stack differs from the rest of the preset."""
 
     noise: NoiseSettings | None = None
-    fidelity: FidelitySettings | None = None
+    fidelity: objective.FidelitySettings | None = None
     regulariser: Regulariser | None = None
     bounds: Bounds | None = None
     algorithm: AlgorithmSettings | None = None
@@ -43,7 +43,7 @@ class Preset(Section):
     centre_kernel: bool = False
     """Take out a kernel's offset of less than a pixel, which would shift the result."""
     noise: NoiseSettings = AutoNoise()
-    fidelity: FidelitySettings = AutoFidelity()
+    fidelity: objective.FidelitySettings = objective.AutoFidelity()
     regulariser: Regulariser = "auto"
     """The empty tuple is `none`."""
     strength: Positive = 1.0
@@ -56,8 +56,35 @@ class Preset(Section):
     algorithm: AlgorithmSettings = Engine()
     tolerances: Tolerances = Tolerances()
     precision: Precision = "auto"
-    spacing: Auto | tuple[Positive, Positive, Positive] = "auto"
+    spacing: Literal["auto"] | tuple[Positive, Positive, Positive] = "auto"
     """Micrometres a voxel along z, y and x. `auto` is the file's, or else equal steps."""
     tile: Literal["auto", "none"] | Annotated[int, Field(ge=16)] = "auto"
     """The edge of the tiles. `auto` cuts an image only if it would not fit the memory."""
     per_channel: tuple[ChannelSettings, ...] = ()
+
+
+class Resolved(Preset):
+    """A preset without `auto`, which is all that the solving half reads.
+
+    Only the algorithm's step sizes are left, because they need the problem itself.
+    """
+
+    if TYPE_CHECKING:
+        noise: Noise
+        fidelity: objective.ResolvedFidelity
+        regulariser: tuple[objective.ResolvedTerm, ...]
+        bounds: Literal["none"] | tuple[float | None, float | None]
+        tolerances: Tolerances[Never]
+        precision: Literal["float32", "float64"]
+        spacing: tuple[float, float, float]
+        tile: Literal["none"] | int
+
+    @classmethod
+    def of(cls, preset: Preset, **choices: Any) -> Self:
+        made = cls.model_construct(**dict(preset)).settle(**choices)
+        for section in (made.noise, made.fidelity, *made.regulariser, made.tolerances):
+            section.settle()
+        return made
+
+    def as_preset(self) -> Preset:
+        return Preset.model_construct(**dict(self))

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from deblurcli.errors import SettingsError
-from deblurcli.settings.words import match, unknown
+from deblurcli.settings.parsing.place import match, unknown
 
 PAPERS = "papers"
 

@@ -21,11 +21,13 @@ import numpy as np
 from deblurcli.model.basis import Fourier, corner
 from deblurcli.model.blur import Blur
 from deblurcli.model.fidelities import SquaredError
+from deblurcli.model.functionals import GroupNorm
 from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Problem, Term
+from deblurcli.settings.sections.algorithms import Engine
+from deblurcli.solvers.driver import Step
 from deblurcli.solvers.linear import Map
 from deblurcli.solvers.penalties import penalties
-from deblurcli.solvers.progress import Step
 
 RELAXATION = 1.8
 _CONTINUATION = 1.03
@@ -153,3 +155,13 @@ def _scene_split(problem: Problem, rho: float) -> Split:
         return np.where(read, blur.extend(scene), v)
 
     return Split(rho, lambda u: u, lambda w: w, 1.0, prox)
+
+
+def iterate(problem: Problem, settings: Engine) -> Iterator[Step]:
+    """`--algorithm auto`: the compiled engine where it applies, else the readable one."""
+    only_tv = [type(term.functional) for term in problem.regularisers] in ([], [GroupNorm])
+    if settings.compiled and only_tv and problem.blur.regions is None:
+        from deblurcli.solvers.fast.engine import fast_engine
+
+        return fast_engine(problem)
+    return engine(problem)

@@ -1,12 +1,14 @@
-"""ADMM penalties that follow the problem's units, so that none needs tuning."""
+"""Step sizes that follow the problem's units, so that none needs tuning, and their conditions."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from deblurcli.model.fidelities import AbsoluteError, Ball, Huber, Poisson
-from deblurcli.model.functionals import Functional, GroupNorm, Quadratic, Sparing
-from deblurcli.model.lp import Lp
+from deblurcli.model.blur import Blur
+from deblurcli.model.fidelities import AbsoluteError, Ball, Huber, Poisson, SquaredError
+from deblurcli.model.functionals import Functional, GroupNorm, Lp, Quadratic, Sparing
+from deblurcli.model.operators import Identity
 from deblurcli.model.problem import Problem
 
 _THRESHOLD = 0.3
@@ -77,4 +79,32 @@ def fidelity_curvature(problem: Problem, prior: float) -> float:
             # At the usual weight for noise sigma, the prior's penalty is (sigma / contrast)² × 5.
             sigma = max(radius / np.sqrt(data.size) / problem.contrast, 2e-3)
             return prior / (5 * sigma**2) or 1.0
+    assert isinstance(fidelity, SquaredError), fidelity
     return 1.0
+
+
+Conditions = Iterator[tuple[bool, str]]
+"""Whether each condition is met, and what to tell the user if it is not."""
+
+SAFETY = 0.999
+"""Of the largest step that a strict inequality allows."""
+
+
+def at_most(
+    expression: str, value: float, limit: float, strictly: bool = False
+) -> tuple[bool, str]:
+    met = value < limit if strictly else value <= limit * (1 + 1e-12)
+    sign = "<" if strictly else "≤"
+    return met, f"convergence is proven only for {expression} {sign} {limit:.4g}; it is {value:.4g}"
+
+
+def below(expression: str, value: float, limit: float) -> tuple[bool, str]:
+    return at_most(expression, value, limit, strictly=True)
+
+
+def primal_step(problem: Problem) -> float:
+    """The β of the explicit primal-dual methods: about 1/weight for TV on 0-255 data."""
+    # A blurred image's pixels have farther to go than its gradients or wavelet details.
+    on_pixels = all(isinstance(term.operator, Identity) for term in problem.regularisers)
+    far = on_pixels and problem.regularisers and isinstance(problem.measurement, Blur)
+    return (0.5 if far else 0.07) / prior_penalty(problem)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from deblurcli.settings.objective import LpTerm, NamedFidelity, TermSettings, TvTerm
 from deblurcli.settings.preset import Preset
+from deblurcli.settings.sections.objective import LpTerm, NamedFidelity, TermSettings, TvTerm
 
 CONVEX = (
     *("tv", "tv with a knee", "haar", "framelet", "shearlet", "tikhonov"),

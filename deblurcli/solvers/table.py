@@ -11,8 +11,8 @@ from importlib import import_module
 from types import ModuleType
 
 from deblurcli.model.problem import Problem
-from deblurcli.settings.algorithms import AlgorithmSettings
-from deblurcli.solvers.progress import Step
+from deblurcli.settings.sections.algorithms import AlgorithmSettings
+from deblurcli.solvers.driver import Step
 from deblurcli.solvers.scope import CONVEX, Needs, Scope
 
 
@@ -37,7 +37,7 @@ _SPARSE = Scope(
 )
 
 METHODS = {
-    "auto": Method("auto", Scope(), max_iter=500, precision="float32"),
+    "auto": Method("engine", Scope(), max_iter=500, precision="float32"),
     "gauss-seidel": Method("methods.gauss_seidel", _COMPOSITE),
     "jacobi": Method("methods.jacobi", _COMPOSITE),
     "chambolle-pock": Method("methods.chambolle_pock", _COMPOSITE),
@@ -53,7 +53,7 @@ METHODS = {
     "admm": Method("methods.admm", Scope(terms=CONVEX)),
     "lp-proximity": Method("methods.lp_proximity", _SPARSE, tol=1e-6, max_iter=1000),
     "richardson-lucy": Method(
-        "methods.richardson_lucy",
+        "fast.richardson_lucy",
         Scope(("kl",), (), (0,), "positive"),
         tol=0.0,
         max_iter=30,

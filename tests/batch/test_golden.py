@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from deblurcli.batch.records import read_record
-from deblurcli.settings.load import load_preset
+from deblurcli.records.record import read_record
+from deblurcli.settings.loader import load_preset
 
 GOLDEN = Path(__file__).parent / "golden"
 

@@ -7,13 +7,14 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 
-from deblurcli.batch.job import attempt
-from deblurcli.batch.plan import Task, make_plan
-from deblurcli.batch.records import Record
-from deblurcli.batch.restoring import Restoring
-from deblurcli.batch.tables import Summary, is_summary
-from deblurcli.pipeline.kernel import build_psf
-from deblurcli.settings.load import load_preset
+from deblurcli.batch.plan import make_plan
+from deblurcli.jobs.job import attempt
+from deblurcli.jobs.restore_job import RestoreJob
+from deblurcli.psf.table import build_psf
+from deblurcli.records.record import Record
+from deblurcli.records.sheets import Spool, is_summary, write_summary
+from deblurcli.records.task import Task
+from deblurcli.settings.loader import load_preset
 
 
 def test_json_is_strict():
@@ -26,9 +27,9 @@ def test_json_is_strict():
 def test_names_cannot_become_formulas_but_numbers_stay_numbers(tmp_path):
     path = tmp_path / "summary.csv"
     task = Task(path, path, path)
-    summary = Summary([task])
+    summary = Spool([task])
     summary.add(task, Record("=1+1.png", "@a,\n\udcff.png", "restored", isnr=-1.5))
-    summary.write(path)
+    write_summary(path, summary)
     summary.close()
     with path.open(newline="", encoding="utf-8") as file:
         (row,) = csv.DictReader(file)
@@ -40,7 +41,7 @@ def test_a_job_can_travel_to_another_process_and_is_silent(tmp_path, capfd):
     iio.imwrite(tmp_path / "a.png", np.full((16, 16), 90, np.uint8))
     preset = load_preset(None, {"kernel": "box:size=3"})
     (task,) = make_plan([str(tmp_path / "a.png")], str(tmp_path / "b.png")).tasks
-    call = (attempt, Restoring(preset, build_psf(preset.kernel)), task)
+    call = (attempt, RestoreJob(preset, build_psf(preset.kernel)), task)
     function, *arguments = pickle.loads(pickle.dumps(call))
     record = function(*arguments)
     assert record.status == "restored", record.error

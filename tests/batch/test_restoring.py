@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 import tifffile
 
-from deblurcli.batch.job import attempt
-from deblurcli.batch.kernels import common_psf
-from deblurcli.batch.plan import Task
-from deblurcli.batch.restoring import Restoring
-from deblurcli.settings.load import load_preset
+from deblurcli.jobs.job import attempt
+from deblurcli.jobs.restore_job import RestoreJob
+from deblurcli.psf.fit import common_psf
+from deblurcli.records.task import Task
+from deblurcli.settings.loader import load_preset
 
 
 def run(folder, preset, **flags):
@@ -14,7 +14,7 @@ def run(folder, preset, **flags):
     task = Task(
         input=folder / "a.tif", output=folder / "b.tif", name=folder / "a.tif", format="tiff"
     )
-    return attempt(Restoring(preset, common_psf(preset)), task)
+    return attempt(RestoreJob(preset, common_psf(preset)), task)
 
 
 def test_the_record_of_a_poisson_run_finds_its_output_finished(tmp_path):

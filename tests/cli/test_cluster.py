@@ -11,12 +11,11 @@ from pathlib import Path
 import psutil
 import pytest
 
-from deblurcli.batch.cluster import connection
-from deblurcli.batch.cluster.pool import Pool
-from deblurcli.batch.cluster.remote import do_file
-from deblurcli.batch.job import Cost
-from deblurcli.batch.plan import Task
-from deblurcli.batch.sizing import workers_that_fit
+from deblurcli.batch.executors.cluster import connection
+from deblurcli.batch.executors.cluster.pool import Pool, do_file
+from deblurcli.batch.executors.workers import workers_that_fit
+from deblurcli.jobs.job import Cost
+from deblurcli.records.task import Task
 
 pytest.importorskip("distributed")
 

@@ -9,7 +9,7 @@ import pytest
 from deblurcli.cli.options import PresetFlags
 from deblurcli.cli.text import printable
 from deblurcli.errors import SettingsError
-from deblurcli.runtime.notices import compiling
+from deblurcli.runtime.clock import compiling
 
 
 def test_control_characters_are_spelt_out():

@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from deblurcli.files.atomic import replacing
+from deblurcli.files.storage.atomic import replacing
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs signals and limits")
 
@@ -111,10 +111,10 @@ def test_a_read_only_folder_fails_its_files(deblur, start):
     Path.cwd().chmod(0o755)
     # Root may write anywhere, so it becomes nobody once everything is imported.
     prelude = """
-import deblurcli.cli.working
+import deblurcli.cli.batch
 if os.getuid() == 0:
-    clear = deblurcli.cli.working.clear_leftovers
-    deblurcli.cli.working.clear_leftovers = lambda *given: (os.setuid(65534), clear(*given))
+    clear = deblurcli.cli.batch.clear_leftovers
+    deblurcli.cli.batch.clear_leftovers = lambda *given: (os.setuid(65534), clear(*given))
 """
     lines, errors = start("-j 1", prelude).communicate(timeout=100)
     assert set(statuses(lines).values()) == {"failed"}

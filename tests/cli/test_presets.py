@@ -2,7 +2,7 @@ import pytest
 from click.testing import CliRunner
 
 from deblurcli.cli.main import main
-from deblurcli.settings.load import load_preset
+from deblurcli.settings.loader import load_preset
 
 NAMES = ["default", "fast", "gaussian", "impulse", "poisson"]
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import tifffile
 
-from deblurcli.batch import restoring
 from deblurcli.errors import DivergedError
+from deblurcli.jobs import restore_job, task_images
 
 BLUR = "-k gaussian:sigma=1.5"
 
@@ -91,9 +91,9 @@ def test_a_bad_file_fails_alone(deblur, scene):
 @pytest.mark.parametrize(
     ("step", "error", "message"),
     [
-        ("restore_array", DivergedError("the solver diverged"), "diverged"),
-        ("restore_array", MemoryError(), "not enough memory"),
-        ("restore_array", ZeroDivisionError("oops"), "unexpected ZeroDivisionError"),
+        ("restore_exposure", DivergedError("the solver diverged"), "diverged"),
+        ("restore_exposure", MemoryError(), "not enough memory"),
+        ("restore_exposure", ZeroDivisionError("oops"), "unexpected ZeroDivisionError"),
         ("write_log", OSError(28, "No space left on device"), "No space left"),
     ],
 )
@@ -102,21 +102,21 @@ def test_a_failure_leaves_no_files(deblur, scene, monkeypatch, step, error, mess
         raise error
 
     scene("a.png")
-    monkeypatch.setattr(restoring, step, fail)
+    monkeypatch.setattr(restore_job, step, fail)
     assert message in deblur(f"run a.png {BLUR} -q", status=1).stderr
     assert names_in("restored") == ["summary.csv"]
 
 
 def test_an_interrupt_keeps_what_was_finished(deblur, scene, monkeypatch):
     scene("in/a.png"), scene("in/b.png")
-    write_log, calls = restoring.write_log, []
+    write_log, calls = restore_job.write_log, []
 
     def interrupt_the_second(*arguments):
         if calls:
             raise KeyboardInterrupt
         calls.append(write_log(*arguments))
 
-    monkeypatch.setattr(restoring, "write_log", interrupt_the_second)
+    monkeypatch.setattr(restore_job, "write_log", interrupt_the_second)
     deblur(f"run in {BLUR}", status=130)
     assert names_in("restored") == ["a.png", "a.png.csv", "a.png.json", "summary.csv"]
 
@@ -138,7 +138,7 @@ def test_an_interrupt_keeps_what_was_finished(deblur, scene, monkeypatch):
 )
 def test_bad_usage_is_refused_before_an_image_is_read(deblur, scene, monkeypatch, flags, message):
     scene("a.png"), scene("k.png"), scene("truths/a.png")
-    monkeypatch.setattr(restoring, "read_input", pytest.fail)
+    monkeypatch.setattr(task_images, "read_exposure", pytest.fail)
     assert message in deblur(f"run a.png {flags}", status=2).stderr
     assert names_in(".") == ["a.png", "k.png", "truths"]
 
@@ -173,7 +173,7 @@ def test_the_format_follows_the_flag_then_the_suffix_then_the_content(deblur, sc
 
 def test_a_type_that_the_format_cannot_hold_fails_before_the_solve(deblur, scene, monkeypatch):
     scene("a.png")
-    monkeypatch.setattr(restoring, "restore_array", pytest.fail)
+    monkeypatch.setattr(restore_job, "restore_exposure", pytest.fail)
     assert "float32" in deblur("run a.png -k none --dtype float32", status=1).stderr
 
 

@@ -6,8 +6,6 @@ import pytest
 import tifffile
 from scipy import ndimage
 
-from deblurcli.batch import restoring, sharing
-
 BLIND = "-k blind:model=gaussian --regulariser tv --max-iter 10 -j 1"
 
 
@@ -25,8 +23,7 @@ def test_resuming_estimates_nothing(deblur, scene, monkeypatch, once):
     scene("in/a.png"), scene("in/b.png")
     deblur(f"run in {BLIND} {once}")
     assert np.load("restored/b.png.kernel.npy").dtype == np.float64
-    monkeypatch.setattr(restoring, "estimate", None)
-    monkeypatch.setattr(sharing, "estimate", None)
+    monkeypatch.setattr("deblurcli.psf.blind.estimate.estimate_psf", None)
     output = deblur(f"run in {BLIND} {once}").output
     assert "2 skipped" in output
     assert "left as it is" not in output

@@ -8,19 +8,21 @@ from PIL import Image
 from scipy import ndimage
 from skimage import data
 
-from deblurcli.estimate.levels import levels_of, quantum
+from deblurcli.estimate.sample import levels_of, quantum, sample_of
 from deblurcli.estimate.survey import survey
-from deblurcli.model import kernels
-from deblurcli.pipeline.source import sample_of
-from deblurcli.settings.noise import AutoNoise
+from deblurcli.image.source import Source
+from deblurcli.psf.models import shapes
+from deblurcli.settings.sections.noise import AutoNoise
 
 SCENE = data.camera()[::2, ::2] * 0.8 + 25
-KERNELS = {"soft": kernels.gaussian(1.5), "streak": kernels.motion(11, 20)}
+KERNELS = {"soft": shapes.gaussian(1.5), "streak": shapes.motion(11, 20)}
 SOFT = ndimage.convolve(SCENE, KERNELS["soft"])
 
 
 def detected(image, kernel=KERNELS["soft"]):
-    return survey(sample_of(image[None], kernel.shape), kernel[None, None], AutoNoise()).noise
+    return survey(
+        sample_of(Source(image, "YX"), [()], kernel.shape), kernel[None, None], AutoNoise()
+    ).noise
 
 
 def stars(rng, brightest):
@@ -70,14 +72,14 @@ def test_impulses(kind, density, rng):
 @pytest.mark.parametrize("width", [0.01, 0.6, 1.5])
 @pytest.mark.parametrize("sky", [0, 30])
 def test_stars_are_not_impulses(width, sky, rng):
-    kernel = kernels.gaussian(width)
+    kernel = shapes.gaussian(width)
     image = rng.poisson(ndimage.convolve(stars(rng, 2000), kernel) + sky).clip(0, 255)
     assert detected(image, kernel).type != "impulse"
 
 
 @pytest.mark.parametrize("width", [0.01, 0.5, 1.5])
 def test_black_and_white_backgrounds_are_not_impulses(width, rng):
-    kernel = kernels.gaussian(width)
+    kernel = shapes.gaussian(width)
     print_ = ndimage.convolve(255.0 * (data.page() > 110), kernel)
     for image in (print_, 255 - print_, print_ + rng.normal(0, 4, print_.shape)):
         assert detected(image.round().clip(0, 255), kernel).type != "impulse"

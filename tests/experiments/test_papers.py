@@ -9,9 +9,9 @@ from deblurcli.experiments import dense, dissertation, oconnor, poisson, zhu
 from deblurcli.experiments.experiment import Request
 from deblurcli.experiments.published import Figures, Pair, deviations
 from deblurcli.experiments.scene import load_scene
-from deblurcli.pipeline.checks import check_preset
-from deblurcli.pipeline.degrade import check_degradable
-from deblurcli.settings.load import load_preset
+from deblurcli.pipeline.choice import check_preset
+from deblurcli.pipeline.degradation import check_degradable
+from deblurcli.settings.loader import load_preset
 from deblurcli.settings.shipped import paper_names
 
 CAMERAMAN = Path(__file__).parents[3] / "shared/data/classic/cameraman256.png"
@@ -35,18 +35,17 @@ def test_every_experiment_runs(experiment, tmp_path):
 
 
 @needs_cameraman
-def test_table_4_2_of_the_dissertation():
-    for row in dissertation.EXPERIMENTS[1].run(Request(CAMERAMAN)).tables[0].records():
-        assert row["psnr"] == pytest.approx(row["published psnr"], abs=0.4)
-        assert row["iterations"] == pytest.approx(row["published iterations"], rel=0.1)
+@pytest.mark.parametrize("table", dissertation.EXPERIMENTS, ids=lambda each: each.name)
+def test_the_dissertations_tables_are_as_near_as_the_manual_says(table):
+    for row in table.run(Request(CAMERAMAN)).tables[0].records():
+        assert round(abs(row["psnr"] - row["published psnr"]), 2) <= 0.24
+        assert row["iterations"] == pytest.approx(row["published iterations"], rel=0.06)
 
 
 @needs_cameraman
-def test_a_row_of_the_poisson_table(monkeypatch):
-    row = ("gaussian", 500, 0.03)
-    monkeypatch.setattr(poisson, "PUBLISHED", {row: poisson.PUBLISHED[row]})
+def test_the_poisson_table_is_as_near_as_the_manual_says():
     for row in poisson.EXPERIMENTS[0].run(Request(CAMERAMAN)).tables[0].records():
-        assert row["snr"] == pytest.approx(row["published snr"], abs=0.25)
+        assert round(abs(row["snr"] - row["published snr"]), 2) <= 0.12
 
 
 def test_the_dense_problem_is_solved_to_the_conic_optimum(monkeypatch):

@@ -1,6 +1,6 @@
 import pytest
 
-from deblurcli.files.atomic import replacing
+from deblurcli.files.storage.atomic import replacing
 
 
 def test_the_name_appears_only_when_the_file_is_whole(tmp_path):

@@ -7,9 +7,10 @@ import tifffile
 from PIL import Image, ImageOps
 
 from deblurcli.errors import InputError
-from deblurcli.files.images import check_writable, format_of_name, read_image, write_image
-from deblurcli.files.inks import as_rgb
+from deblurcli.files.formats.table import format_of_name
+from deblurcli.files.images import check_writable, read_image, write_image
 from deblurcli.files.picture import Picture
+from deblurcli.files.pixels import as_rgb
 
 
 def noise(shape, dtype="uint8"):

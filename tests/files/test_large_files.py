@@ -10,10 +10,10 @@ import pytest
 import tifffile
 
 from deblurcli.errors import InputError
-from deblurcli.files import pieces
 from deblurcli.files.images import read_image, write_image
-from deblurcli.files.limits import within
-from deblurcli.pipeline import quality
+from deblurcli.files.storage import mapped
+from deblurcli.files.storage.limits import within
+from deblurcli.image import quality
 
 GREY, RGB, RGBA, STACK = (70, 90), (70, 90, 3), (70, 90, 4), (2, 5, 40, 50)
 TIFFS = {
@@ -42,10 +42,10 @@ def both_ways(path, monkeypatch):
     whole, pieced = path.with_name("whole"), path.with_name("pieced")
     picture = read_image(path)
     lost = write_image(whole, picture)
-    monkeypatch.setattr(pieces, "PIECE", 1000)
+    monkeypatch.setattr(mapped, "PIECE", 1000)
     with within(1000, path.parent):
         large = read_image(path)
-        assert pieces.is_mapped(large.pixels)
+        assert mapped.is_mapped(large.pixels)
         assert write_image(pieced, large) == lost
     np.testing.assert_array_equal(large.pixels, picture.pixels, strict=True)
     return whole, pieced
@@ -71,7 +71,7 @@ def test_scores_do_not_depend_on_the_pieces(monkeypatch):
     truth = noise(RGB, "f4")
     arguments = (truth.round(-1), truth.round(-2), truth, "YXS")
     expected = quality.measure(*arguments)
-    monkeypatch.setattr(pieces, "PIECE", 1000)
+    monkeypatch.setattr(mapped, "PIECE", 1000)
     monkeypatch.setattr(quality, "_BLOCK", 17)
     assert quality.measure(*arguments) == pytest.approx(expected, rel=1e-12)
 
@@ -82,7 +82,7 @@ def test_a_full_disk_is_an_error(tmp_path, monkeypatch):
 
     monkeypatch.setattr(os, "posix_fallocate", full, raising=False)
     with within(1000, tmp_path), pytest.raises(InputError, match="scratch data"):
-        pieces.allocate(GREY, "u2")
+        mapped.allocate(GREY, "u2")
     assert not list(tmp_path.iterdir())
 
 

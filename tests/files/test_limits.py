@@ -8,7 +8,7 @@ import zlib
 
 import pytest
 
-from deblurcli.files.png_chunks import SIGNATURE, chunk
+from deblurcli.files.formats.png_chunks import SIGNATURE, chunk
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v")
 

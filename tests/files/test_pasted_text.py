@@ -3,8 +3,8 @@
 import pytest
 
 from deblurcli.errors import SettingsError
-from deblurcli.files.table import read_table
-from deblurcli.settings.load import load_preset
+from deblurcli.files.formats.delimited import read_table
+from deblurcli.settings.loader import load_preset
 
 
 @pytest.mark.parametrize("cell", ["#N/A", "#DIV/0!", "#NAME?", "#####"])

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from PIL import Image, ImageOps
 
 from deblurcli.errors import InputError
-from deblurcli.files.images import output_format, read_image, write_image
-from deblurcli.files.metadata import Metadata
-from deblurcli.files.picture import Picture
+from deblurcli.files.formats.table import output_format
+from deblurcli.files.images import read_image, write_image
+from deblurcli.files.picture import Metadata, Picture
 
 CORPUS = Path(__file__).parents[3] / "shared/data/formats"
 corpus = pytest.mark.skipif(not CORPUS.is_dir(), reason="the sample files are absent")

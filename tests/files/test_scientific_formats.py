@@ -15,10 +15,10 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 from deblurcli.errors import InputError
-from deblurcli.files.axes import with_axes
 from deblurcli.files.images import read_image, write_image
-from deblurcli.files.kernels import read_calibrated
+from deblurcli.files.metadata.axes import with_axes
 from deblurcli.files.picture import Picture
+from deblurcli.psf.storage import read_calibrated
 
 SAMPLES = Path(__file__).parents[3] / "shared/data/formats"
 REFUSED = {"shapes_multi_color.tif": "different sizes", "ycbcr-cat.tif": "subsampled"}

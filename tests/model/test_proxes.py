@@ -3,8 +3,7 @@ import numpy as np
 import pytest
 
 from deblurcli.model import fidelities
-from deblurcli.model.functionals import Box, GroupNorm, Quadratic
-from deblurcli.model.lp import Lp
+from deblurcli.model.functionals import Box, GroupNorm, Lp, Quadratic
 from tests.oracles import minimum, misfit
 
 RNG = np.random.default_rng(0)

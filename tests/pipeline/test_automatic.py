@@ -6,10 +6,11 @@ from scipy import ndimage
 from skimage import color, data
 
 from deblurcli import restore
-from deblurcli.model import kernels, srgb
+from deblurcli.model import srgb
+from deblurcli.psf.models import shapes
 from tests.oracles import psnr
 
-KERNEL = kernels.disk(2.5)
+KERNEL = shapes.disk(2.5)
 GREY = data.camera()[60:316:2, 150:406:2].astype(float)
 COLOUR = data.astronaut()[30:222:2, 130:322:2].astype(float)
 

@@ -6,10 +6,10 @@ from scipy import ndimage, signal
 from skimage import data
 
 from deblurcli import DeblurError, restore
-from deblurcli.model import kernels
+from deblurcli.psf.models import shapes
 from tests.oracles import BOUNDARIES, psnr
 
-KERNEL = kernels.gaussian(1.5, 9)
+KERNEL = shapes.gaussian(1.5, 9)
 TRUTH = data.camera()[100:300:2, 180:380:2].astype(float)
 BLURRED = ndimage.convolve(TRUTH, KERNEL)
 NOISY = (BLURRED + np.random.default_rng(0).normal(0, 2, TRUTH.shape)).round().clip(0, 255)
@@ -21,7 +21,7 @@ def test_flat_stays_flat():
 
 def test_a_ramp_comes_back_up_to_the_border():
     ramp = np.tile(np.linspace(0.1, 0.9, 72), (72, 1))
-    blurred = signal.convolve(ramp, kernels.box(9), "valid")
+    blurred = signal.convolve(ramp, shapes.box(9), "valid")
     np.testing.assert_allclose(restore(blurred, "box:size=9").image, ramp[4:-4, 4:-4], atol=0.01)
 
 
@@ -116,7 +116,7 @@ def test_channels_without_signal_stay_zero():
 def test_a_clipped_highlight_gets_no_dark_ring():
     scene = np.full((64, 64), 100.0)
     scene[29:35, 29:35] = 1500
-    kernel = kernels.disk(4)
+    kernel = shapes.disk(4)
     noise = np.random.default_rng(0).normal(0, 1, scene.shape)
     image = (ndimage.convolve(scene, kernel) + noise).round().clip(0, 255).astype(np.uint8)
     assert restore(image, kernel).image.min() > 80

@@ -3,11 +3,11 @@ import pytest
 from scipy import ndimage
 from skimage import data, metrics
 
-from deblurcli.model import kernels
-from deblurcli.pipeline.degrade import degrade_array
-from deblurcli.pipeline.kernel import build_psf
-from deblurcli.pipeline.quality import measure
-from deblurcli.settings.load import load_preset
+from deblurcli.image.quality import measure
+from deblurcli.pipeline.degradation import degrade_array
+from deblurcli.psf.models import shapes
+from deblurcli.psf.table import build_psf
+from deblurcli.settings.loader import load_preset
 
 FLAT = np.full((200, 200), 100, np.uint8)
 
@@ -29,7 +29,7 @@ def test_measures_agree_with_scikit_image():
 
 def test_blur_is_scipys():
     image = data.camera()[:60, :50]
-    expected = ndimage.convolve(image.astype(float), kernels.motion(9, 30))
+    expected = ndimage.convolve(image.astype(float), shapes.motion(9, 30))
     np.testing.assert_allclose(degraded(image, "motion:length=9,angle=30"), expected)
 
 

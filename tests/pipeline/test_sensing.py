@@ -4,9 +4,9 @@ import pytest
 
 from deblurcli.experiments import sensing as experiments
 from deblurcli.experiments.experiment import Request
-from deblurcli.model.matrix import Matrix
+from deblurcli.model.operators import Matrix
 from deblurcli.pipeline.sensing import recover
-from deblurcli.settings.load import load_preset
+from deblurcli.settings.loader import load_preset
 
 N = 32
 RNG = np.random.default_rng(0)

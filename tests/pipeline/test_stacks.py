@@ -5,8 +5,8 @@ import pytest
 from scipy import ndimage
 
 from deblurcli import restore
-from deblurcli.model import kernels
-from deblurcli.settings.load import dump_preset, load_preset
+from deblurcli.psf.models import shapes
+from deblurcli.settings.loader import dump_preset, load_preset
 from tests.oracles import blocks
 
 WIDTHS, SIGMAS = (1.0, 1.8), (1, 6)
@@ -29,7 +29,7 @@ def stack():
 
 
 def test_each_channel_has_its_kernel_and_one_estimate_for_all_its_planes(stack):
-    psfs = np.array([kernels.gaussian(width, 13) for width in WIDTHS])
+    psfs = np.array([shapes.gaussian(width, 13) for width in WIDTHS])
     result = restore(stack, psfs, axes="TCYX", preset="fast", tol=0, max_iter=600)
     assert [own.noise.sigma for own in result.preset.per_channel] == pytest.approx(SIGMAS, rel=0.2)
     for channel, own in enumerate(result.preset.per_channel):

@@ -4,15 +4,17 @@ from scipy import ndimage
 from skimage import data
 
 from deblurcli import DeblurError, restore
-from deblurcli.model import kernels
-from deblurcli.pipeline.kernel import psf_from_array
-from deblurcli.pipeline.restore import restore_array
+from deblurcli.files.picture import Picture
+from deblurcli.image.source import Exposure
+from deblurcli.pipeline.restoration import Resources, restore_exposure
+from deblurcli.psf.models import shapes
+from deblurcli.psf.taps import psf_from_array
 from deblurcli.runtime.memory import resident_memory
-from deblurcli.settings.load import load_preset
+from deblurcli.settings.loader import load_preset
 from tests.oracles import psnr
 
 SCENE = data.camera()[40:300, 120:400].astype(float)
-KERNEL = kernels.motion(7, 30)
+KERNEL = shapes.motion(7, 30)
 RNG = np.random.default_rng(0)
 BLURRED = ndimage.convolve(SCENE, KERNEL)
 NOISY = BLURRED + RNG.normal(0, 2, SCENE.shape)
@@ -49,7 +51,9 @@ def test_a_budget_decides_the_tiles():
 
     def tile(room):
         memory = resident_memory() + room
-        return restore_array(image, "YX", psf, preset, memory=memory).preset.tile
+        return restore_exposure(
+            Exposure(Picture(image, "YX", "npy")), psf, preset, Resources(memory=memory)
+        ).preset.tile
 
     assert tile(10**9) == "none"
     assert 100 < tile(220_000_000) < 1000

@@ -11,7 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 from deblurcli.cli.main import main
-from deblurcli.settings.load import dump_preset, load_preset
+from deblurcli.settings.loader import dump_preset, load_preset
 from deblurcli.settings.shipped import paper_names, preset_names
 
 RELEASE = Path(__file__).parent / "0.1.0"

@@ -7,9 +7,9 @@ import pytest
 from pydantic import model_validator
 
 from deblurcli.errors import SettingsError
-from deblurcli.settings.convert import convert
-from deblurcli.settings.place import Place
-from deblurcli.settings.schema import choices
+from deblurcli.settings.parsing.conversion import convert
+from deblurcli.settings.parsing.place import Place
+from deblurcli.settings.parsing.schema import choices
 from deblurcli.settings.section import Count, Positive, Section
 
 

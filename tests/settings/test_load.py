@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from deblurcli.errors import SettingsError
-from deblurcli.settings.kernels import FileKernel, GaussianKernel
-from deblurcli.settings.load import dump_preset, load_preset
-from deblurcli.settings.objective import L2Fidelity, TvTerm
+from deblurcli.settings.loader import dump_preset, load_preset
 from deblurcli.settings.preset import Preset, Tolerances
+from deblurcli.settings.sections.kernels import FileKernel, GaussianKernel
+from deblurcli.settings.sections.objective import L2Fidelity, TvTerm
 from deblurcli.settings.shipped import preset_names, shipped_folder
 
 CLEAN = """\

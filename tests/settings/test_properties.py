@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from deblurcli.cli.presets import presets
 from deblurcli.errors import SettingsError
 from deblurcli.settings.json_schema import preset_schema
-from deblurcli.settings.load import dump_preset, load_preset
+from deblurcli.settings.loader import dump_preset, load_preset
 from deblurcli.settings.shipped import paper_names, preset_names, preset_text
 
 seeded = settings(derandomize=True, deadline=None, max_examples=100, database=None)

@@ -6,12 +6,13 @@ from functools import cache, cached_property
 import cvxpy as cp
 import numpy as np
 
+from deblurcli.estimate.sample import sample_of
+from deblurcli.image.source import Source
 from deblurcli.model import frames
-from deblurcli.model.psf import Psf
-from deblurcli.pipeline.choose import choose
-from deblurcli.pipeline.problem import build_problem
-from deblurcli.pipeline.source import sample_of
-from deblurcli.settings.load import load_preset
+from deblurcli.pipeline.choice import choose
+from deblurcli.pipeline.formulation import build_problem
+from deblurcli.psf.taps import Psf
+from deblurcli.settings.loader import load_preset
 from deblurcli.solvers.table import iterate, tune
 from tests import oracles
 
@@ -97,7 +98,7 @@ class Case:
         psf = Psf(np.array(KERNELS[self.kernel])[:, None], rows=2)
         preset = choose(
             load_preset(None, {**self.settings(), "algorithm": algorithm}),
-            sample_of(plane, psf.size),
+            sample_of(Source(plane, "SYX"), [()], psf.size),
             psf,
         )
         problem = build_problem(plane.astype(preset.precision), psf, preset)

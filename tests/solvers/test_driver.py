@@ -7,8 +7,7 @@ from deblurcli.errors import DivergedError
 from deblurcli.model.blur import Blur
 from deblurcli.model.fidelities import SquaredError
 from deblurcli.model.problem import Problem
-from deblurcli.solvers.driver import Monitor, solve
-from deblurcli.solvers.progress import Step
+from deblurcli.solvers.driver import Monitor, Step, solve
 
 ONES = np.ones((1, 2, 2))
 PROBLEM = Problem(Blur(np.ones((1, 1, 1, 1)), (2, 2), "zero"), SquaredError(ONES, None), (), None)

@@ -10,9 +10,12 @@ from deblurcli.model.functionals import Box, GroupNorm
 from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Problem, Term
 from deblurcli.runtime.threads import limit_threads
+from deblurcli.settings.sections.algorithms import RichardsonLucy
 from deblurcli.solvers.engine import engine
 from deblurcli.solvers.fast.engine import fast_engine
+from deblurcli.solvers.fast.richardson_lucy import iterate as tuned_lucy
 from deblurcli.solvers.fast.splits import DataSplit, PriorSplits
+from deblurcli.solvers.methods.richardson_lucy import iterate as readable_lucy
 from deblurcli.solvers.penalties import penalties
 from tests.oracles import BOUNDARIES
 
@@ -81,3 +84,16 @@ def test_the_splits_allocate_nothing_of_the_images_size():
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     assert peak < u.nbytes / 8
+
+
+@pytest.mark.parametrize("accelerate", [False, True])
+@pytest.mark.parametrize("plain", [False, True])
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+def test_richardson_lucy_moves_in_lockstep_with_its_twin(boundary, plain, accelerate):
+    problem, settings = (
+        problem_of("kl", boundary, (35, 11), plain),
+        RichardsonLucy(accelerate=accelerate),
+    )
+    pairs = zip(readable_lucy(problem, settings), tuned_lucy(problem, settings), strict=True)
+    for readable, tuned in itertools.islice(pairs, 8):
+        np.testing.assert_allclose(tuned.x, readable.x, rtol=1e-9)

@@ -8,12 +8,12 @@ from scipy import ndimage
 from skimage import restoration
 
 from deblurcli import DeblurError, restore
-from deblurcli.model import kernels
+from deblurcli.psf.models import shapes
 from deblurcli.solvers.table import METHODS
 from tests import oracles
 from tests.solvers.conic import Case
 
-KERNEL = kernels.gaussian(1, 5)
+KERNEL = shapes.gaussian(1, 5)
 TRUTH = oracles.blocks((24, 28))
 NOISY = ndimage.convolve(TRUTH, KERNEL) + np.random.default_rng(0).normal(0, 2, TRUTH.shape)
 L2_TV = {"fidelity": "l2", "regulariser": "tv:weight=0.5"}
@@ -131,7 +131,7 @@ def test_the_engine_settles_on_lp_and_beats_the_input(term):
 
 
 def test_a_grid_of_kernels_restores_each_region():
-    left, right = kernels.gaussian(1.2, 7), kernels.motion(5, 0)
+    left, right = shapes.gaussian(1.2, 7), shapes.motion(5, 0)
     blurred = np.hstack(
         [ndimage.convolve(TRUTH, left)[:, :14], ndimage.convolve(TRUTH, right)[:, 14:]]
     )

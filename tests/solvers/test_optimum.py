@@ -4,14 +4,24 @@ import os
 
 import pytest
 
-from deblurcli.settings.load import load_preset
+from deblurcli.settings.loader import load_preset
 from deblurcli.solvers.scope import needs_of
 from deblurcli.solvers.table import METHODS, refusal
 from tests.oracles import BOUNDARIES
 from tests.solvers.conic import FIDELITIES, TERMS, Case, steps_to_optimum
 
-STEPS = 60_000
-"""Most need a few hundred. Plain Richardson-Lucy, which has no step size, needs 40,000."""
+STEPS = {
+    **dict.fromkeys(("auto", "primal-dual-dr", "primal-dr", "admm"), 3000),
+    **dict.fromkeys(("gauss-seidel", "jacobi", "split-bregman"), 3900),
+    **dict.fromkeys(("chambolle-pock", "zbo"), 8400),
+    **dict.fromkeys(("iadmnd", "iadmnda", "pidal"), 220),
+    "plad": 1400,
+    "lp-proximity": 470,
+    "wiener": 15,
+    "fp2o": 14_200,
+    "richardson-lucy": 53_000,
+}
+"""About 1.3 times what each method needs for its slowest case."""
 CASES = [
     *(Case(fidelity, boundary) for fidelity in FIDELITIES for boundary in BOUNDARIES),
     *(Case("l2", boundary, (term,)) for term in list(TERMS)[1:] for boundary in BOUNDARIES),
@@ -52,7 +62,7 @@ PAIRS = [pair for turn, name in enumerate(VARIANTS) for pair in sampled(name, tu
 
 @pytest.mark.parametrize(("case", "algorithm"), PAIRS, ids=str)
 def test_default_steps(case, algorithm):
-    assert steps_to_optimum(case, algorithm, STEPS)
+    assert steps_to_optimum(case, algorithm, STEPS[algorithm.split(":")[0]])
 
 
 def test_every_method_is_covered():
@@ -63,7 +73,9 @@ def test_every_method_is_covered():
 @pytest.mark.parametrize("terms", [("tv",), ("tv", "haar")])
 def test_fp2o_minimises_the_objective_with_its_extra_term(terms, kappa):
     case = Case("l2", "periodic", terms)
-    assert steps_to_optimum(case, f"fp2o:kappa={kappa}", STEPS, ridge=0.002)
+    assert steps_to_optimum(
+        case, f"fp2o:kappa={kappa}", int(STEPS["fp2o"] / (1 - kappa)), ridge=0.002
+    )
 
 
 @pytest.mark.parametrize(
@@ -82,4 +94,4 @@ def test_fp2o_minimises_the_objective_with_its_extra_term(terms, kappa):
     ids=str,
 )
 def test_options(algorithm, case):
-    assert steps_to_optimum(case, algorithm, STEPS)
+    assert steps_to_optimum(case, algorithm, STEPS[algorithm.split(":")[0]])

@@ -5,7 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage, sparse
+from scipy.sparse.linalg import splu
 
+from deblurcli.errors import InputError
+from deblurcli.model.arrays import Window, mirrored
 from deblurcli.model.basis import Basis, Fourier
 from deblurcli.model.blur import Blur
 from deblurcli.model.fidelities import MISSING, OBSERVED, SquaredError
@@ -13,8 +16,6 @@ from deblurcli.model.functionals import Functional, Quadratic
 from deblurcli.model.operators import Gradient, Operator
 from deblurcli.model.problem import Problem
 from deblurcli.model.stack import Separable, Stack
-from deblurcli.solvers.douglas_rachford import correction
-from deblurcli.solvers.douglas_rachford.correction import Block
 from deblurcli.solvers.douglas_rachford.form import Form, Linear, Rows
 from deblurcli.solvers.linear import Map
 
@@ -52,7 +53,7 @@ def split(problem: Problem, mixed: bool) -> Form:
             _correction(*pair, blocks, x) for pair in zip(operators, A.sizes, strict=True)
         ]
         corrected = [bool(matrix.count_nonzero()) for matrix in corrections]
-        C = correction.sparse_linear(sparse.vstack(corrections), x) if any(corrected) else None
+        C = sparse_linear(sparse.vstack(corrections), x) if any(corrected) else None
     else:
         B, C, corrected = (
             _diagonal(operators, x, blocks, blur.basis),
@@ -75,7 +76,7 @@ def _rows(functional: Functional, size: int, corrected: bool) -> Rows:
 class _Blockwise(Operator):
     """One periodic operator on each block of the image."""
 
-    def __init__(self, parts: dict[int, Operator], blocks: Sequence[Block | None]) -> None:
+    def __init__(self, parts: dict[int, Operator], blocks: Sequence[Window | None]) -> None:
         self.parts = parts
         self.places: dict[int, tuple] = {
             n: (..., *block) for n, block in enumerate(blocks) if block
@@ -99,11 +100,11 @@ class _Blockwise(Operator):
         return out
 
 
-def _extent(block: Block) -> tuple[int, ...]:
+def _extent(block: Window) -> tuple[int, ...]:
     return tuple(side.stop - side.start for side in block)
 
 
-def _periodic(operator: Operator, blocks: Sequence[Block | None]) -> Operator:
+def _periodic(operator: Operator, blocks: Sequence[Window | None]) -> Operator:
     """An operator's share of B. A tight frame goes there whole."""
     used = {n: _extent(block) for n, block in enumerate(blocks) if block}
     if isinstance(operator, Blur):
@@ -115,20 +116,20 @@ def _periodic(operator: Operator, blocks: Sequence[Block | None]) -> Operator:
 
 
 def _correction(
-    operator: Operator, size: int, blocks: Sequence[Block | None], x: np.ndarray
+    operator: Operator, size: int, blocks: Sequence[Window | None], x: np.ndarray
 ) -> sparse.sparray:
     """An operator's share of C."""
     if isinstance(operator, Blur):
-        return correction.blur_correction(operator, blocks, len(x))
+        return blur_correction(operator, blocks, len(x))
     if isinstance(operator, Gradient):
-        return correction.gradient_correction(operator, blocks, x.shape)
+        return gradient_correction(operator, blocks, x.shape)
     return sparse.csr_array((size, x.size))
 
 
 def _diagonal(
     operators: Sequence[Operator],
     x: np.ndarray,
-    blocks: Sequence[Block | None],
+    blocks: Sequence[Window | None],
     basis: Basis | None = None,
 ) -> Linear:
     """Operators that `basis`, or else the FFT, diagonalises on each block."""
@@ -153,3 +154,82 @@ def _diagonal(
         return solve
 
     return Linear(stack.apply, stack.adjoint, inverse)
+
+
+MAX_ENTRIES = 30_000_000
+"""Border pixels times kernel taps. Beyond it the factorisation takes many gigabytes."""
+
+
+def blur_correction(blur: Blur, blocks: Sequence[Window | None], channels: int) -> sparse.sparray:
+    parts = []
+    for channel in range(channels):
+        pairs = zip(blur.taps[:, channel % blur.taps.shape[1]], blocks, strict=True)
+        parts.append(
+            sum(_stencil(k, blur.centre, b, blur.image, blur.boundary) for k, b in pairs if b)
+        )
+    return sparse.block_diag(parts, "csr")
+
+
+def gradient_correction(
+    gradient: Gradient, blocks: Sequence[Window | None], shape: tuple[int, ...]
+) -> sparse.sparray:
+    """`shape` includes the channels."""
+    boundary, space, parts = "periodic" if gradient.periodic else "replicate", shape[1:], []
+    for scale, along in zip(gradient.scales, np.eye(len(space), dtype=int), strict=True):
+        taps = np.reshape([scale, -scale], 1 + along)
+        plane = sum(_stencil(taps, tuple(along), b, space, boundary) for b in blocks if b)
+        parts.append(sparse.block_diag([plane] * shape[0]))
+    return sparse.vstack(parts, "csr")
+
+
+def _stencil(
+    taps: np.ndarray, centre: tuple[int, ...], block: Window, shape: tuple[int, ...], boundary: str
+) -> sparse.csr_array:
+    """On a block's rows: convolution under `boundary`, less periodic convolution in the block."""
+    first, extent = (
+        np.array(v)[:, None, None]
+        for v in zip(*((s.start, s.stop - s.start) for s in block), strict=True)
+    )
+    n = np.array(shape)[:, None, None]
+    border = np.ones(extent.ravel(), bool)
+    sides = zip(taps.shape, centre, border.shape, strict=True)
+    border[tuple(slice(size - 1 - c, max(m - c, 0)) for size, c, m in sides)] = False
+    if border.sum() * np.count_nonzero(taps) > MAX_ENTRIES:
+        raise InputError(
+            "the kernel is too large for the sparse border correction; use the `periodic` or "
+            "`unknown` boundary, or the auto or chambolle-pock algorithm"
+        )
+    pixels = first + np.array(np.nonzero(border))[:, :, None]
+    reads = pixels + (np.array(centre)[:, None] - np.nonzero(taps))[:, None, :]
+    values = np.broadcast_to(taps[taps != 0], reads.shape[1:])
+    inside = ((reads >= 0) & (reads < n)).all(0) if boundary == "zero" else True
+    if boundary == "symmetric":
+        true = mirrored(reads, n)
+    else:
+        true = reads % n if boundary == "periodic" else reads.clip(0, n - 1)
+    rows = np.ravel_multi_index(tuple(np.broadcast_to(pixels, reads.shape)), shape).ravel()
+
+    def matrix(entries: np.ndarray, places: np.ndarray) -> sparse.csr_array:
+        columns = np.ravel_multi_index(tuple(places), shape).ravel()
+        return sparse.csr_array((entries.ravel(), (rows, columns)), (n.prod(), n.prod()))
+
+    return matrix(values * inside, true) - matrix(values, first + (reads - first) % extent)
+
+
+def sparse_linear(matrix: sparse.sparray, x: np.ndarray) -> Linear:
+    """For unknowns like `x`. Systems are factorised once, on the rows that have entries."""
+    matrix = sparse.csr_array(matrix, dtype=x.dtype)
+    border = matrix[np.flatnonzero(np.diff(matrix.indptr))]
+
+    def inverse(shift: float, weight: float | np.ndarray) -> Map:
+        # Woodbury's identity: C has fewer rows with entries than columns.
+        small = (
+            shift / weight * sparse.eye_array(border.shape[0], dtype=x.dtype) + border @ border.T
+        )
+        options = {"SymmetricMode": True}
+        factors = splu(small.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+        return lambda v: (
+            (v - (border.T @ factors.solve(border @ v.ravel())).reshape(v.shape)) / shift
+        )
+
+    return Linear(lambda v: matrix @ v.ravel(), lambda y: (matrix.T @ y).reshape(x.shape), inverse)

@@ -1,22 +1,19 @@
 """The choice of splitting and steps, and the canonical form scaled to those steps."""
 
-from typing import TypeVar
+from typing import Never
 
 import numpy as np
 
 from deblurcli.errors import InputError
 from deblurcli.model.problem import Problem
-from deblurcli.settings.algorithms import DouglasRachford
-from deblurcli.settings.section import chosen, resolved
-from deblurcli.solvers.conditions import Conditions, below
+from deblurcli.settings.section import chosen
+from deblurcli.settings.sections.algorithms import DouglasRachford
 from deblurcli.solvers.douglas_rachford.decomposition import framed, split
 from deblurcli.solvers.douglas_rachford.form import Form
-from deblurcli.solvers.penalties import penalties, prior_penalty
-
-Settings = TypeVar("Settings", bound=DouglasRachford)
+from deblurcli.solvers.penalties import Conditions, below, penalties, prior_penalty
 
 
-def tune(problem: Problem, settings: Settings) -> Settings:
+def tune(problem: Problem, settings: DouglasRachford) -> DouglasRachford[Never]:
     diagonal = _is_diagonal(problem)
     if settings.splitting == "simple" and not diagonal:
         raise InputError(
@@ -25,24 +22,24 @@ def tune(problem: Problem, settings: Settings) -> Settings:
         )
     splitting = chosen(settings.splitting, "simple" if diagonal else "mixed")
     dual = float(np.sqrt(penalties(problem).data * prior_penalty(problem)))
-    return settings.replace(
+    return settings.settle(
         splitting=splitting,
         primal_step=chosen(settings.primal_step, _unit(problem)),
         dual_step=chosen(settings.dual_step, dual),
     )
 
 
-def check(problem: Problem, settings: DouglasRachford) -> Conditions:
+def check(problem: Problem, settings: DouglasRachford[Never]) -> Conditions:
     yield below("relaxation", settings.relaxation, 2)
 
 
-def canonical(problem: Problem, settings: DouglasRachford) -> tuple[Form, float]:
+def canonical(problem: Problem, settings: DouglasRachford[Never]) -> tuple[Form, float]:
     """The problem, scaled so that one step t serves as the primal and the dual step; and t.
 
     Mixed splitting adds primal to dual variables. The objective is therefore first multiplied
     by a constant that gives both the same size, whatever the image's units.
     """
-    t, s, unit = resolved(settings.primal_step), resolved(settings.dual_step), _unit(problem)
+    t, s, unit = settings.primal_step, settings.dual_step, _unit(problem)
     form = split(framed(problem), mixed=settings.splitting == "mixed")
     return form.scaled(unit, unit * (s / t) ** 0.5), t / unit
 

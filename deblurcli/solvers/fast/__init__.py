@@ -1,1 +1,1 @@
-"""The compiled form of the engine. Only this package writes in place."""
+"""The tuned twins of the engine and of Richardson-Lucy. Only this package writes in place."""

@@ -1,12 +1,29 @@
-"""The engine's data split, on arrays shaped (channels, planes, rows, columns).
+"""The engine's data split, on arrays shaped (channels, planes, rows, columns), and its step in u,
+on spectra flattened to (channels, frequencies).
 
 The state holds v − αp between iterations, so that one prox an iteration is enough.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from deblurcli.model.fidelities import CLIPPED, OBSERVED
 from deblurcli.runtime.compiled import compiled, inner
+
+
+class Prox(NamedTuple):
+    """One call's constants, in the arrays' type."""
+
+    gain: float
+    """v = state + gain·Ku."""
+    relax: float
+    step: float = 0.0
+    """With `background`, for counts."""
+    background: float = 0.0
+    share: float = 0.0
+    """The other fidelities' prox takes away this share of the residual, up to `limit`."""
+    limit: float = 0.0
 
 
 @inner
@@ -15,10 +32,8 @@ def _binds(trust: int, residual: float) -> bool:
 
 
 @inner
-def _robust_row(
-    y: np.ndarray, t: np.ndarray, b: np.ndarray, trust: np.ndarray, numbers: np.ndarray
-) -> None:
-    gain, relax, share, limit = numbers[0], numbers[1], numbers[2], numbers[3]
+def _robust_row(y: np.ndarray, t: np.ndarray, b: np.ndarray, trust: np.ndarray, prox: Prox) -> None:
+    gain, relax, share, limit = prox.gain, prox.relax, prox.share, prox.limit
     zero = y.dtype.type(0)
     for i in range(len(b)):
         v = t[i] + gain * y[i]
@@ -30,9 +45,9 @@ def _robust_row(
 
 @inner
 def _poisson_row(
-    y: np.ndarray, t: np.ndarray, b: np.ndarray, trust: np.ndarray, numbers: np.ndarray
+    y: np.ndarray, t: np.ndarray, b: np.ndarray, trust: np.ndarray, prox: Prox
 ) -> None:
-    gain, relax, step, background = numbers[0], numbers[1], numbers[2], numbers[3]
+    gain, relax, step, background = prox.gain, prox.relax, prox.step, prox.background
     one_half, tiny = y.dtype.type(0.5), y.dtype.type(1e-37)
     for i in range(len(b)):
         v = t[i] + gain * y[i]
@@ -63,12 +78,10 @@ def reflect_data(
     data: np.ndarray,
     trust: np.ndarray,
     poisson: bool,
-    numbers: np.ndarray,
+    prox: Prox,
 ) -> None:
     """With v = state + gain·blurred and p its prox: blurred ← 2p − v, and state ← v − αp.
 
-    `numbers` is (gain, α, step, background) for counts. Otherwise it is (gain, α, share,
-    limit), and the prox takes away that share of the residual, up to the limit.
     `trust` is shaped like `data`, or is a single row that serves all.
     """
     channels, planes, rows, columns = data.shape
@@ -80,10 +93,10 @@ def reflect_data(
                 if seen:
                     trusted = trust[c, z, row] if trust.size > columns else trust[0, 0, 0]
                     if poisson:
-                        _poisson_row(y, t, data[c, z, row], trusted, numbers)
+                        _poisson_row(y, t, data[c, z, row], trusted, prox)
                     else:
-                        _robust_row(y, t, data[c, z, row], trusted, numbers)
-                _free_row(y[seen:], t[seen:], numbers[0], numbers[1])
+                        _robust_row(y, t, data[c, z, row], trusted, prox)
+                _free_row(y[seen:], t[seen:], prox.gain, prox.relax)
 
 
 @compiled
@@ -110,3 +123,48 @@ def residual_squares(
                     residual = t[i] + gain * y[i] - b[i]
                     total += residual * residual if _binds(trusted[i], residual) else zero
                 sums[row] += total
+
+
+CHUNK = 4096
+"""Frequencies a unit of work. Fixed, so that rounding does not depend on the threads."""
+
+
+@compiled
+def combine(
+    first: int,
+    last: int,
+    data: np.ndarray,
+    prior: np.ndarray,
+    response: np.ndarray,
+    inverse: np.ndarray,
+    rho: float,
+) -> None:
+    """prior ← (ρ·K̄·data + prior)·inverse, the spectrum of u; data ← K·prior, that of Ku."""
+    for channel in range(len(data)):
+        own = channel % len(response)
+        for chunk in range(first, last):
+            part = slice(chunk * CHUNK, (chunk + 1) * CHUNK)
+            d, p, k, w = (
+                data[channel, part],
+                prior[channel, part],
+                response[own, part],
+                inverse[own, part],
+            )
+            for i in range(len(d)):
+                u = (k[i].conjugate() * d[i] * rho + p[i]) * w[i]
+                p[i] = u
+                d[i] = k[i] * u
+
+
+@compiled
+def combine_known(
+    first: int, last: int, known: np.ndarray, prior: np.ndarray, inverse: np.ndarray
+) -> None:
+    """prior ← (known + prior)·inverse."""
+    for channel in range(len(prior)):
+        own = channel % len(inverse)
+        for chunk in range(first, last):
+            part = slice(chunk * CHUNK, (chunk + 1) * CHUNK)
+            d, p, w = known[channel, part], prior[channel, part], inverse[own, part]
+            for i in range(len(p)):
+                p[i] = (d[i] + p[i]) * w[i]

@@ -13,11 +13,11 @@ from deblurcli.model.basis import Fourier, corner
 from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Problem
 from deblurcli.runtime.threads import in_parallel, together
+from deblurcli.solvers.driver import Step
 from deblurcli.solvers.engine import is_least_squares, on_grid, relaxations
-from deblurcli.solvers.fast.spectral_loops import CHUNK, combine, combine_known
+from deblurcli.solvers.fast.data_loops import CHUNK, combine, combine_known
 from deblurcli.solvers.fast.splits import DataSplit, PriorSplits
 from deblurcli.solvers.penalties import Penalties, penalties
-from deblurcli.solvers.progress import Step
 
 _LIGHT = 3
 """The step in u is so much lighter than a usual pass, and needs as much more to pay for threads."""

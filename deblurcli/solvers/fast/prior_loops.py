@@ -4,12 +4,41 @@ Each state holds v − αp between iterations. Work is dealt out in blocks of ro
 owes to the first row of the next goes into `halo`, which `close_blocks` adds.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from deblurcli.runtime.compiled import compiled, inner
 
 BLOCK = 16
 """Rows a unit of work. Fixed, so that rounding does not depend on the threads."""
+
+
+class Constants(NamedTuple):
+    """The numbers are in the arrays' type."""
+
+    gain: float
+    """v = state + gain·Au."""
+    relax: float
+    rho_bounds: float
+    low: float
+    high: float
+    rho_tv: float
+    threshold: float
+    knee: float
+    scales: tuple[float, float, float]
+    """Of the differences along x, y and z."""
+    wraps: bool
+    isotropic: bool
+
+
+class Extent(NamedTuple):
+    planes: int
+    rows: int
+    columns: int
+    counted_planes: int
+    """So many have a difference that is penalised."""
+    counted_rows: int
 
 
 @inner
@@ -24,9 +53,9 @@ def _measure(new: np.ndarray, old: np.ndarray, sums: np.ndarray) -> None:
 
 @inner
 def _clip(
-    u: np.ndarray, t: np.ndarray, out: np.ndarray, numbers: np.ndarray, low: float, high: float
+    u: np.ndarray, t: np.ndarray, out: np.ndarray, k: Constants, low: float, high: float
 ) -> None:
-    gain, relax, rho = numbers[0], numbers[1], numbers[2]
+    gain, relax, rho = k.gain, k.relax, k.rho_bounds
     for i in range(len(u)):
         v = t[i] + gain * u[i]
         p = min(max(v, low), high)
@@ -100,18 +129,18 @@ def _grey_row(
     work: np.ndarray,
     out: np.ndarray,
     out_under: np.ndarray,
-    numbers: np.ndarray,
+    k: Constants,
 ) -> None:
     """The most common case in two passes, where the general one takes seven."""
-    gain, rho, sx, sy = numbers[0], numbers[5], numbers[8], numbers[9]
+    gain, rho, sx, sy = k.gain, k.rho_tv, k.scales[0], k.scales[1]
     constants = (
         gain * sx,
         gain * sy,
         rho * sx,
         rho * sy,
-        numbers[1],
-        numbers[6],
-        numbers[6] + numbers[7],
+        k.relax,
+        k.threshold,
+        k.threshold + k.knee,
     )
     fx, fy, last = work[0], work[1], len(here) - 1
     for i in range(last):
@@ -146,8 +175,8 @@ def _scene_block(
     u: np.ndarray,
     out: np.ndarray,
     state: np.ndarray,
-    scene: np.ndarray,
-    numbers: np.ndarray,
+    scene: Extent,
+    k: Constants,
     sums: np.ndarray,
 ) -> None:
     infinity = u.dtype.type(np.inf)
@@ -156,12 +185,12 @@ def _scene_block(
         for z in range(u.shape[1]):
             for y in range(top, bottom):
                 new, old = u[c, z, y], out[c, z, y]
-                n = scene[2] if z < scene[0] and y < scene[1] else 0
+                n = scene.columns if z < scene.planes and y < scene.rows else 0
                 _measure(new[:n], old, sums)
                 if state.size:
                     t = state[c, z, y]
-                    _clip(new[:n], t, old, numbers, numbers[3], numbers[4])
-                    _clip(new[n:], t[n:], old[n:], numbers, -infinity, infinity)
+                    _clip(new[:n], t, old, k, k.low, k.high)
+                    _clip(new[n:], t[n:], old[n:], k, -infinity, infinity)
                 else:
                     _zero(old)
 
@@ -175,33 +204,32 @@ def _tv_row(
     state: np.ndarray,
     below: np.ndarray,
     below_row: int,
-    scene: np.ndarray,
+    scene: Extent,
     counted: np.ndarray,
     work: np.ndarray,
-    numbers: np.ndarray,
-    wraps: bool,
-    isotropic: bool,
+    k: Constants,
 ) -> None:
     channels, planes, rows, columns = u.shape
-    gain, relax, rho, threshold = numbers[0], numbers[1], numbers[5], numbers[6]
+    gain, relax, rho, threshold = k.gain, k.relax, k.rho_tv, k.threshold
+    wraps, isotropic = k.wraps, k.isotropic
     # Without wrapping the last line is its own neighbour, and its difference is zero.
     next_z = z + 1 if z + 1 < planes else (0 if wraps else z)
     next_y = y + 1 if y + 1 < rows else (0 if wraps else y)
     next_x = 0 if wraps else columns - 1
-    inside = z < scene[0] and y < scene[1]
+    inside = z < scene.planes and y < scene.rows
     kinds = (
         2 if inside else 0,
-        1 if inside and y < scene[4] else 0,
-        1 if inside and z < scene[3] else 0,
+        1 if inside and y < scene.counted_rows else 0,
+        1 if inside and z < scene.counted_planes else 0,
     )
     if channels == 1 and len(state) == 2 and isotropic:
         lines = (u[0, 0, y], u[0, 0, next_y], next_x, state[0, 0, 0, y], state[1, 0, 0, y])
         targets = (out[0, 0, y], below[0, 0, below_row])
-        _grey_row(*lines, counted[kinds[0]], counted[kinds[1]], work, *targets, numbers)
+        _grey_row(*lines, counted[kinds[0]], counted[kinds[1]], work, *targets, k)
         return
     for d in range(len(state)):
         squares, mask = work[0 if isotropic else d], counted[kinds[d]]
-        step = gain * numbers[8 + d]
+        step = gain * k.scales[d]
         if d == 0 or not isotropic:
             _zero(squares)
         for c in range(channels):
@@ -214,11 +242,11 @@ def _tv_row(
     for d in range(len(state)):
         shares, mask = work[0 if isotropic else d], counted[kinds[d]]
         if d == 0 or not isotropic:
-            _shares(shares, threshold, numbers[7])
+            _shares(shares, threshold, k.knee)
         for c in range(channels):
             here = out[c, z, y]
             ahead = work[3] if d == 0 else (below[c, z, below_row] if d == 1 else out[c, next_z, y])
-            _reflect(state[d, c, z, y], shares, mask, relax, rho * numbers[8 + d], here, ahead)
+            _reflect(state[d, c, z, y], shares, mask, relax, rho * k.scales[d], here, ahead)
             if d == 0:
                 _move(ahead[:-1], here[1:])
                 here[0] += ahead[-1]
@@ -234,45 +262,27 @@ def reflect_priors(
     scene_state: np.ndarray,
     tv_state: np.ndarray,
     halo: np.ndarray,
-    scene: np.ndarray,
+    scene: Extent,
     counted: np.ndarray,
     work: np.ndarray,
-    numbers: np.ndarray,
-    wraps: bool,
-    isotropic: bool,
+    k: Constants,
     sums: np.ndarray,
 ) -> None:
     """Advance both splits by u, and replace the previous u in `out` by Σ ρ Aᵀ(2p − v).
 
     An empty state switches its split off. `tv_state` runs over x, y and z in that order.
-    `scene` holds its (planes, rows, columns), then how many planes and rows have a counted
-    difference. The rows of `counted` mark nothing, the scene, and its counted x differences.
-    `numbers` is (gain, α, ρ of the bounds, low, high, ρ of TV, threshold, knee, x, y, z scale).
+    The rows of `counted` mark nothing, the scene, and its counted x differences.
     `sums` receives each block's squared change and squared previous size.
     """
     for block in range(first, last):
         top, bottom = block * BLOCK, min((block + 1) * BLOCK, u.shape[2])
-        _scene_block(top, bottom, u, out, scene_state, scene, numbers, sums[block])
+        _scene_block(top, bottom, u, out, scene_state, scene, k, sums[block])
         if not tv_state.size:
             continue
         for z in range(u.shape[1]):
             for y in range(top, bottom):
                 below, row = (out, y + 1) if y + 1 < bottom else (halo, block)
-                _tv_row(
-                    z,
-                    y,
-                    u,
-                    out,
-                    tv_state,
-                    below,
-                    row,
-                    scene,
-                    counted,
-                    work[block],
-                    numbers,
-                    wraps,
-                    isotropic,
-                )
+                _tv_row(z, y, u, out, tv_state, below, row, scene, counted, work[block], k)
 
 
 @compiled

@@ -4,16 +4,15 @@ import math
 
 import numpy as np
 
-from deblurcli.model.basis import Fourier
-from deblurcli.model.fidelities import OBSERVED, AbsoluteError, Ball, Huber, Poisson
+from deblurcli.model.basis import Fourier, corner
+from deblurcli.model.fidelities import OBSERVED, AbsoluteError, Ball, Huber, Poisson, SquaredError
 from deblurcli.model.functionals import Box, GroupNorm
 from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Problem
 from deblurcli.runtime.threads import in_parallel
 from deblurcli.solvers.driver import ratio
-from deblurcli.solvers.fast.border import Border
-from deblurcli.solvers.fast.data_loops import reflect_data, residual_squares
-from deblurcli.solvers.fast.prior_loops import BLOCK, close_blocks, reflect_priors
+from deblurcli.solvers.fast import prior_loops
+from deblurcli.solvers.fast.data_loops import Prox, reflect_data, residual_squares
 from deblurcli.solvers.penalties import Penalties
 
 
@@ -38,26 +37,26 @@ class DataSplit:
     def reflect(self, blurred: np.ndarray, relaxation: float) -> None:
         """Advance by Ku, and overwrite it with 2p − v."""
         arrays = (_planes(blurred), self.state, self.data, self.trust)
-        numbers = np.array([self.gain, relaxation, *self._shape(arrays)], blurred.dtype)
+        prox = Prox(*map(blurred.dtype.type, Prox(self.gain, relaxation, **self._shape(arrays))))
         poisson = isinstance(self.fidelity, Poisson)
-        in_parallel(reflect_data, blurred.shape[-2], blurred.size, *arrays, poisson, numbers)
+        in_parallel(reflect_data, blurred.shape[-2], blurred.size, *arrays, poisson, prox)
         self.gain = relaxation
 
-    def _shape(self, arrays: tuple[np.ndarray, ...]) -> tuple[float, float]:
-        """The two numbers that give the prox its shape."""
+    def _shape(self, arrays: tuple[np.ndarray, ...]) -> dict[str, float]:
         step = self.step
         match self.fidelity:
             case Poisson(background=background):
-                return step, background
+                return {"step": step, "background": background}
             case AbsoluteError():
-                return 1, step
+                return {"share": 1, "limit": step}
             case Huber(delta=delta):
-                return step / (1 + step), step * delta
+                return {"share": step / (1 + step), "limit": step * delta}
             case Ball() as ball:
                 sums, gain = np.empty(self.data.shape[-2]), self.data.dtype.type(self.gain)
                 in_parallel(residual_squares, len(sums), self.data.size, *arrays, gain, sums)
-                return ball.excess(math.sqrt(sums.sum())), math.inf
-        return step / (1 + step), math.inf
+                return {"share": ball.excess(math.sqrt(sums.sum())), "limit": math.inf}
+        assert isinstance(self.fidelity, SquaredError), self.fidelity
+        return {"share": step / (1 + step), "limit": math.inf}
 
 
 class PriorSplits:
@@ -68,16 +67,21 @@ class PriorSplits:
         channels = len(problem.fidelity.data)
         planes, rows, columns = (1, *blur.basis.shape)[-3:]
         grid = (channels, planes, rows, columns)
-        blocks = -(-rows // BLOCK)
+        blocks = -(-rows // prior_loops.BLOCK)
         bounds = problem.bounds or Box()
-        self.numbers = np.ones(11, dtype)
-        self.numbers[2:5] = rho.scene, bounds.low, bounds.high
-        self.wraps, self.isotropic, directions = isinstance(blur.basis, Fourier), True, 0
+        tv, scales, isotropic, directions = (1.0, 1.0, 1.0), np.ones(3, dtype), True, 0
         for (norm, gradient), penalty in zip(problem.regularisers, rho.regularisers, strict=True):
             assert isinstance(norm, GroupNorm) and isinstance(gradient, Gradient)
-            self.isotropic, directions = 0 in norm.axes, len(gradient.scales)
-            self.numbers[5:8] = penalty, norm.weight / penalty, norm.knee
-            self.numbers[8 : 8 + directions] = gradient.scales[::-1]
+            isotropic, directions = 0 in norm.axes, len(gradient.scales)
+            tv, scales[:directions] = (
+                (penalty, norm.weight / penalty, norm.knee),
+                gradient.scales[::-1],
+            )
+        # With a gain of 1, the first call starts v at Au.
+        numbers = np.array([1, 1, rho.scene, bounds.low, bounds.high, *tv], dtype)
+        self.constants = prior_loops.Constants._make(
+            (*numbers, tuple(scales), isinstance(blur.basis, Fourier), isotropic)
+        )
         self.scene_state = np.zeros(grid if rho.scene else (0, 0, 0, 0), dtype)
         self.tv_state = np.zeros((directions, *grid), dtype)
         self.halo = np.zeros((channels, planes, blocks, columns), dtype)
@@ -86,22 +90,61 @@ class PriorSplits:
 
         scene = np.array((1, *blur.scene)[-3:])
         differences = scene - blur.padded
-        self.scene = np.r_[scene, differences[:2]]
+        self.scene = prior_loops.Extent(*map(int, (*scene, *differences[:2])))
         self.counted = (np.arange(columns) < np.c_[[0, scene[2], differences[2]]]).astype(dtype)
         self.border = Border(problem, rho.scene) if blur.ghosts else None
 
     def reflect(self, u: np.ndarray, previous: np.ndarray, relaxation: float) -> float:
         """Advance by u, overwrite `previous` with Σ ρ Aᵀ(2p − v), and return u's change."""
-        out, self.numbers[1] = _planes(previous), relaxation
+        out, k = _planes(previous), self.constants._replace(relax=u.dtype.type(relaxation))
         if self.border:
-            self.border.advance(self.scene_state, u, self.numbers[0])
+            self.border.advance(self.scene_state, u, k.gain)
         states = (self.scene_state, self.tv_state, self.halo)
-        layout = (self.scene, self.counted, self.work, self.numbers, self.wraps, self.isotropic)
+        layout = (self.scene, self.counted, self.work, k)
         in_parallel(
-            reflect_priors, len(self.sums), u.size, _planes(u), out, *states, *layout, self.sums
+            prior_loops.reflect_priors,
+            len(self.sums),
+            u.size,
+            _planes(u),
+            out,
+            *states,
+            *layout,
+            self.sums,
         )
-        moved, size = close_blocks(out, self.halo, self.sums)
+        moved, size = prior_loops.close_blocks(out, self.halo, self.sums)
         if self.border:
             self.border.correct(self.scene_state, out, relaxation)
-        self.numbers[0] = self.numbers[1]  # The first call starts v at Au.
+        self.constants = k._replace(gain=k.relax)
         return ratio(math.sqrt(moved), math.sqrt(size))
+
+
+class Border:
+    """Redoes the compiled clip where a boundary ties a pixel and its copies to one value."""
+
+    def __init__(self, problem: Problem, rho: float) -> None:
+        self.project, self.rho = problem.project, rho
+        blur = problem.blur
+        scene = (len(problem.fidelity.data), *blur.scene)
+        # Each grid pixel gets the number of the scene pixel that it copies, or 0 for none.
+        owners = blur.extend(np.arange(1, np.prod(scene) + 1).reshape(scene))
+        inside = np.zeros(owners.shape, bool)
+        inside[corner(blur.scene)] = True
+        ghost = blur.footprint() & ~inside
+        tied = ghost | (inside & np.isin(owners, owners[ghost], kind="table"))
+        self.pixels, self.inside = np.flatnonzero(tied), inside[tied]
+        numbers, self.group, self.copies = np.unique(
+            owners[tied], return_inverse=True, return_counts=True
+        )
+        self.owned = numbers > 0
+
+    def advance(self, state: np.ndarray, u: np.ndarray, gain: float) -> None:
+        """Call before the compiled loop overwrites the state."""
+        self.v = state.take(self.pixels) + gain * u.take(self.pixels)
+
+    def correct(self, state: np.ndarray, out: np.ndarray, relaxation: float) -> None:
+        v = self.v
+        means = np.bincount(self.group, v) / self.copies
+        p = (self.project(means) * self.owned).astype(v.dtype)[self.group]
+        clipped = np.where(self.inside, self.project(v), v)
+        state.reshape(-1)[self.pixels] = v - relaxation * p
+        out.reshape(-1)[self.pixels] += 2 * self.rho * (p - clipped)

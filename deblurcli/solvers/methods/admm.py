@@ -1,6 +1,10 @@
 """ADMM, which is Douglas-Rachford splitting of the dual problem, from §3.2 and §3.3 of O'Connor
 and Vandenberghe.
 
+    xᵢ = (I + AᵢᵀAᵢ)⁻¹(u − wᵢ + Aᵢᵀ(yᵢ − zᵢ)), with A = (B, C)
+    (wᵢ, zᵢ) += ρ(xᵢ, Aᵢxᵢ) + (1 − ρ)(u, yᵢ)
+    (u, y) = prox of t(f + g) at (w, z),  (w, z) −= (u, y)
+
 For f(u) + g(y₁ + y₂) with x₁ = u, x₂ = u, Bx₁ = y₁ and Cx₂ = y₂; simple splitting has no x₂.
 The penalty is 1/t, and the multipliers w and z are scaled by t. It converges for any t > 0 and
 0 < ρ < 2.
@@ -8,19 +12,20 @@ The penalty is 1/t, and the multipliers w and z are scaled by t. It converges fo
 
 from collections.abc import Iterator
 from functools import reduce
+from typing import Never
 
 import numpy as np
 
 from deblurcli.model.problem import Problem
-from deblurcli.settings.algorithms import Admm
+from deblurcli.settings.sections.algorithms import Admm
 from deblurcli.solvers.douglas_rachford import splitting
 from deblurcli.solvers.douglas_rachford.form import Form
-from deblurcli.solvers.progress import Step
+from deblurcli.solvers.driver import Step
 
 tune, check = splitting.tune, splitting.check
 
 
-def iterate(problem: Problem, settings: Admm) -> Iterator[Step]:
+def iterate(problem: Problem, settings: Admm[Never]) -> Iterator[Step]:
     return steps(*splitting.canonical(problem, settings), settings.relaxation)
 
 

@@ -1,23 +1,28 @@
 """Chambolle and Pock's method: (2.44) in F. Chen's dissertation, over-relaxed as in §3.2 of
 O'Connor and Vandenberghe.
 
+    x̃ = the projection of x − τAᵀw
+    w̃ = prox of σf* at w + σA(2x̃ − x)
+    (x, w)⁺ = (x, w) + ρ((x̃, w̃) − (x, w))
+
 For f(Ax) within the bounds. It converges for στ‖A‖² < 1 and 0 < ρ < 2.
 """
 
 from collections.abc import Iterator
+from typing import Never
 
 import numpy as np
 
 from deblurcli.model.problem import Problem
 from deblurcli.model.stack import joined, squared_norm
-from deblurcli.settings.algorithms import ChambollePock
-from deblurcli.settings.section import chosen, resolved
-from deblurcli.solvers.conditions import SAFETY, Conditions, at_most, below, primal_step
-from deblurcli.solvers.progress import Step
+from deblurcli.settings.section import chosen
+from deblurcli.settings.sections.algorithms import ChambollePock
+from deblurcli.solvers.driver import Step
+from deblurcli.solvers.penalties import SAFETY, Conditions, at_most, below, primal_step
 
 
-def iterate(problem: Problem, settings: ChambollePock) -> Iterator[Step]:
-    sigma, tau, rho = resolved(settings.sigma), resolved(settings.tau), settings.relaxation
+def iterate(problem: Problem, settings: ChambollePock[Never]) -> Iterator[Step]:
+    sigma, tau, rho = settings.sigma, settings.tau, settings.relaxation
     x = x_new = problem.start()
     f, A = joined(problem.terms, x)
     w = np.zeros_like(A.apply(x))
@@ -28,14 +33,14 @@ def iterate(problem: Problem, settings: ChambollePock) -> Iterator[Step]:
         yield Step(x_new)
 
 
-def tune(problem: Problem, settings: ChambollePock) -> ChambollePock:
+def tune(problem: Problem, settings: ChambollePock) -> ChambollePock[Never]:
     product = SAFETY / squared_norm(problem.terms)
     usual = primal_step(problem) if settings.sigma == "auto" else 2 * product / settings.sigma
     tau = chosen(settings.tau, chosen(settings.beta, usual) / 2)
-    return settings.replace(beta=2 * tau, tau=tau, sigma=chosen(settings.sigma, product / tau))
+    return settings.settle(beta=2 * tau, tau=tau, sigma=chosen(settings.sigma, product / tau))
 
 
-def check(problem: Problem, settings: ChambollePock) -> Conditions:
-    product = resolved(settings.sigma) * resolved(settings.tau)
+def check(problem: Problem, settings: ChambollePock[Never]) -> Conditions:
+    product = settings.sigma * settings.tau
     yield at_most("sigma·tau·‖A‖²", product * squared_norm(problem.terms), 1)
     yield below("relaxation", settings.relaxation, 2)

@@ -1,10 +1,15 @@
 """F. Chen's dissertation, (2.17); Algorithm 2 of Chen, Shen, Suter and Xu.
 
+    u⁺ = prox of α₁f₁* at u + α₁A₁(x − β(A₁ᵀu + A₂ᵀv))
+    v⁺ = prox of α₂f₂* at v + α₂A₂(x − β(A₁ᵀu⁺ + A₂ᵀv))
+    x⁺ = x − γ(A₁ᵀu⁺ + A₂ᵀv⁺)
+
 For f₁(A₁x) + f₂(A₂x). The fidelity is the first block, and all else is grouped as the second.
 It converges for α₁β‖A₁‖² < 1, α₂β‖A₂‖² < 1 and γ ≤ β.
 """
 
 from collections.abc import Iterator
+from typing import Never
 
 import numpy as np
 
@@ -12,15 +17,15 @@ from deblurcli.model.functionals import GroupNorm
 from deblurcli.model.operators import Identity
 from deblurcli.model.problem import Problem, Term
 from deblurcli.model.stack import joined, squared_norm
-from deblurcli.settings.algorithms import GaussSeidel
-from deblurcli.settings.section import chosen, resolved
-from deblurcli.solvers.conditions import SAFETY, Conditions, at_most, primal_step
-from deblurcli.solvers.progress import Step
+from deblurcli.settings.section import chosen
+from deblurcli.settings.sections.algorithms import GaussSeidel
+from deblurcli.solvers.driver import Step
+from deblurcli.solvers.penalties import SAFETY, Conditions, at_most, primal_step
 
 
-def iterate(problem: Problem, settings: GaussSeidel) -> Iterator[Step]:
-    alpha1, alpha2 = resolved(settings.alpha1), resolved(settings.alpha2)
-    beta, gamma = resolved(settings.beta), resolved(settings.gamma)
+def iterate(problem: Problem, settings: GaussSeidel[Never]) -> Iterator[Step]:
+    alpha1, alpha2 = settings.alpha1, settings.alpha2
+    beta, gamma = settings.beta, settings.gamma
     x = problem.start()
     (f1, A1), (f2, A2) = problem.terms[0], joined(_second_block(problem), x)
     u, v = np.zeros_like(A1.apply(x)), np.zeros_like(A2.apply(x))
@@ -34,9 +39,9 @@ def iterate(problem: Problem, settings: GaussSeidel) -> Iterator[Step]:
         yield Step(x)
 
 
-def tune(problem: Problem, settings: GaussSeidel) -> GaussSeidel:
+def tune(problem: Problem, settings: GaussSeidel) -> GaussSeidel[Never]:
     beta, (first, second) = chosen(settings.beta, primal_step(problem)), _squared_norms(problem)
-    return settings.replace(
+    return settings.settle(
         beta=beta,
         alpha1=chosen(settings.alpha1, SAFETY / (beta * first)),
         alpha2=chosen(settings.alpha2, SAFETY / (beta * second)),
@@ -44,11 +49,11 @@ def tune(problem: Problem, settings: GaussSeidel) -> GaussSeidel:
     )
 
 
-def check(problem: Problem, settings: GaussSeidel) -> Conditions:
-    beta, (first, second) = resolved(settings.beta), _squared_norms(problem)
-    yield at_most("alpha1·beta·‖A₁‖²", resolved(settings.alpha1) * beta * first, 1)
-    yield at_most("alpha2·beta·‖A₂‖²", resolved(settings.alpha2) * beta * second, 1)
-    yield at_most("gamma/beta", resolved(settings.gamma) / beta, 1)
+def check(problem: Problem, settings: GaussSeidel[Never]) -> Conditions:
+    beta, (first, second) = settings.beta, _squared_norms(problem)
+    yield at_most("alpha1·beta·‖A₁‖²", settings.alpha1 * beta * first, 1)
+    yield at_most("alpha2·beta·‖A₂‖²", settings.alpha2 * beta * second, 1)
+    yield at_most("gamma/beta", settings.gamma / beta, 1)
 
 
 def _second_block(problem: Problem) -> tuple[Term, ...]:

@@ -1,32 +1,34 @@
 """Algorithm 4 of F. Chen's dissertation, with Algorithm 3 as the prox.
 
+    x⁺ = Wᵀ(prox of ℓp/α at W(x − (β/α)Aᵀ(2v − v⁻)))
+    v⁺ = (I − the projection on the ball)(Ax⁺ + v)
+
 For ‖Wx‖ₚᵖ with ‖Ax − y‖ ≤ ε, where W is the identity or the Haar transform. It needs
 β‖A‖² < α. Convergence is proven only for p = 1. With `warm_up` 0, which a given α implies, α is
 constant as published; otherwise α and β follow `_Continuation` together.
 """
 
 from collections.abc import Iterator
+from typing import Never
 
 import numpy as np
 
 from deblurcli.model.arrays import length
-from deblurcli.model.matrix import Matrix
+from deblurcli.model.operators import Matrix
 from deblurcli.model.problem import Problem
-from deblurcli.settings.algorithms import LpProximity
-from deblurcli.settings.section import chosen, resolved
-from deblurcli.solvers.conditions import SAFETY, Conditions, below
-from deblurcli.solvers.driver import ratio, relative_change
-from deblurcli.solvers.penalties import prior_penalty
-from deblurcli.solvers.progress import Step
+from deblurcli.settings.section import chosen
+from deblurcli.settings.sections.algorithms import LpProximity
+from deblurcli.solvers.driver import Step, ratio, relative_change
+from deblurcli.solvers.penalties import SAFETY, Conditions, below, prior_penalty
 
 _WARM_UP = 300
 _MOST_GAIN = 1e30
 
 
-def iterate(problem: Problem, settings: LpProximity) -> Iterator[Step]:
-    alpha, beta = resolved(settings.alpha), resolved(settings.beta)
+def iterate(problem: Problem, settings: LpProximity[Never]) -> Iterator[Step]:
+    alpha, beta = settings.alpha, settings.beta
     A, ball, (lp, W) = problem.measurement, problem.fidelity, problem.regularisers[0]
-    continuation = _Continuation(resolved(settings.warm_up), problem.convex)
+    continuation = _Continuation(settings.warm_up, problem.convex)
     x, size = problem.start(), length(ball.data)
     v = np.zeros_like(ball.data)
     v_before = v - ball.residual(A.apply(x))
@@ -72,17 +74,17 @@ class _Continuation:
             self.support_sizes, self.peak, self.peak_before = set(), 0.0, self.peak
 
 
-def tune(problem: Problem, settings: LpProximity) -> LpProximity:
+def tune(problem: Problem, settings: LpProximity) -> LpProximity[Never]:
     alpha = chosen(settings.alpha, prior_penalty(problem))
-    return settings.replace(
+    return settings.settle(
         alpha=alpha,
         beta=chosen(settings.beta, SAFETY * alpha / problem.measurement.norm**2),
         warm_up=chosen(settings.warm_up, _warm_up(problem) if settings.alpha == "auto" else 0),
     )
 
 
-def check(problem: Problem, settings: LpProximity) -> Conditions:
-    share = resolved(settings.beta) / resolved(settings.alpha)
+def check(problem: Problem, settings: LpProximity[Never]) -> Conditions:
+    share = settings.beta / settings.alpha
     yield below("beta·‖A‖²/alpha", share * problem.measurement.norm**2, 1)
 
 

@@ -1,25 +1,30 @@
 """Figueiredo and Bioucas-Dias's PIDAL, as §4.2 of D.-Q. Chen runs it.
 
+    uᵢ  = prox of gᵢ/α at Aᵢx − dᵢ, with A = (K, I, I)
+    dᵢ⁺ = dᵢ − (Aᵢx − uᵢ)
+    x⁺  = (KᵀK + 2I)⁻¹ Σ Aᵢᵀ(uᵢ + dᵢ⁺)
+
 ADMM for the Poisson likelihood with TV, on the splits Kx, x for TV, and x for the bounds. The
 prox of TV is a few of Chambolle's dual steps, started from the last ones. Any α > 0 will do.
 """
 
 from collections.abc import Iterator
+from typing import Never
 
 import numpy as np
 
 from deblurcli.model.functionals import GroupNorm
 from deblurcli.model.operators import Identity
 from deblurcli.model.problem import Problem
-from deblurcli.settings.algorithms import Pidal
-from deblurcli.settings.section import chosen, resolved
+from deblurcli.settings.section import chosen
+from deblurcli.settings.sections.algorithms import Pidal
+from deblurcli.solvers.driver import Step
 from deblurcli.solvers.likelihood import tv_penalty
 from deblurcli.solvers.linear import NormalEquations
-from deblurcli.solvers.progress import Step
 
 
-def iterate(problem: Problem, settings: Pidal) -> Iterator[Step]:
-    alpha, K, (tv, D) = resolved(settings.alpha), problem.blur, problem.regularisers[0]
+def iterate(problem: Problem, settings: Pidal[Never]) -> Iterator[Step]:
+    alpha, K, (tv, D) = settings.alpha, problem.blur, problem.regularisers[0]
     assert isinstance(tv, GroupNorm)
     equations = NormalEquations(K, [(2.0, Identity())])
     weight, tau = tv.weight / alpha, 1 / D.norm**2
@@ -39,5 +44,5 @@ def iterate(problem: Problem, settings: Pidal) -> Iterator[Step]:
         yield Step(x)
 
 
-def tune(problem: Problem, settings: Pidal) -> Pidal:
-    return settings.replace(alpha=chosen(settings.alpha, 3 * tv_penalty(problem)))
+def tune(problem: Problem, settings: Pidal) -> Pidal[Never]:
+    return settings.settle(alpha=chosen(settings.alpha, 3 * tv_penalty(problem)))

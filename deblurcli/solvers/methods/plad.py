@@ -1,24 +1,28 @@
 """Woo and Yun's linearised method, (2.7) in D.-Q. Chen's paper on Poisson deblurring.
 
+    u⁺ = the projection of u − (Kᵀ∇H(Ku) − ∇ᵀ(α(d − ∇u) + p))/δ
+    d⁺ = prox of TV/α at ∇u⁺ − p/α,  p⁺ = p + α(d⁺ − ∇u⁺)
+
 For the Poisson likelihood with TV, within the bounds. The step in u is 1/δ, so that δ is the
 number in the paper's Table 2. It needs δ ≥ α‖∇‖², plus half the likelihood's curvature.
 """
 
 from collections.abc import Iterator
+from typing import Never
 
 import numpy as np
 
 from deblurcli.model.problem import Problem
 from deblurcli.model.stack import squared_norm
-from deblurcli.settings.algorithms import Plad
-from deblurcli.settings.section import chosen, resolved
-from deblurcli.solvers.conditions import Conditions, at_most
+from deblurcli.settings.section import chosen
+from deblurcli.settings.sections.algorithms import Plad
+from deblurcli.solvers.driver import Step
 from deblurcli.solvers.likelihood import Likelihood, tv_penalty
-from deblurcli.solvers.progress import Step
+from deblurcli.solvers.penalties import Conditions, at_most
 
 
-def iterate(problem: Problem, settings: Plad) -> Iterator[Step]:
-    alpha, delta = resolved(settings.alpha), resolved(settings.delta)
+def iterate(problem: Problem, settings: Plad[Never]) -> Iterator[Step]:
+    alpha, delta = settings.alpha, settings.delta
     K, H, (tv, D) = problem.blur, Likelihood(problem), problem.regularisers[0]
     u = problem.project(problem.start())
     d = Du = D.apply(u)
@@ -32,16 +36,16 @@ def iterate(problem: Problem, settings: Plad) -> Iterator[Step]:
         yield Step(u)
 
 
-def tune(problem: Problem, settings: Plad) -> Plad:
+def tune(problem: Problem, settings: Plad) -> Plad[Never]:
     alpha = chosen(settings.alpha, tv_penalty(problem))
-    return settings.replace(
+    return settings.settle(
         alpha=alpha, delta=chosen(settings.delta, _least_delta(problem, alpha, 1))
     )
 
 
-def check(problem: Problem, settings: Plad) -> Conditions:
-    least = _least_delta(problem, resolved(settings.alpha), 0.5)
-    yield at_most("(alpha·‖∇‖² + curvature/2)/delta", least / resolved(settings.delta), 1)
+def check(problem: Problem, settings: Plad[Never]) -> Conditions:
+    least = _least_delta(problem, settings.alpha, 0.5)
+    yield at_most("(alpha·‖∇‖² + curvature/2)/delta", least / settings.delta, 1)
 
 
 def _least_delta(problem: Problem, alpha: float, share: float) -> float:

@@ -1,25 +1,30 @@
 """Douglas-Rachford splitting of the primal problem (Spingarn's method), from §3.2 and §3.3 of
 O'Connor and Vandenberghe.
 
+    (x, y) = prox of t(f + g) at (p, q)
+    uᵢ = (I + AᵢᵀAᵢ)⁻¹(2x − pᵢ + Aᵢᵀ(2yᵢ − qᵢ)), with A = (B, C)
+    (pᵢ, qᵢ) += ρ(uᵢ − x, Aᵢuᵢ − yᵢ)
+
 It alternates the prox of f(x₁) + δ(x₁ − x₂) + g(y₁ + y₂) with the projection on y₁ = Bx₁ and
 y₂ = Cx₂; simple splitting has no second pair. It converges for any t > 0 and 0 < ρ < 2.
 """
 
 from collections.abc import Iterator
 from functools import reduce
+from typing import Never
 
 import numpy as np
 
 from deblurcli.model.problem import Problem
-from deblurcli.settings.algorithms import PrimalDr
+from deblurcli.settings.sections.algorithms import PrimalDr
 from deblurcli.solvers.douglas_rachford import splitting
 from deblurcli.solvers.douglas_rachford.form import Form
-from deblurcli.solvers.progress import Step
+from deblurcli.solvers.driver import Step
 
 tune, check = splitting.tune, splitting.check
 
 
-def iterate(problem: Problem, settings: PrimalDr) -> Iterator[Step]:
+def iterate(problem: Problem, settings: PrimalDr[Never]) -> Iterator[Step]:
     return steps(*splitting.canonical(problem, settings), settings.relaxation)
 
 

@@ -1,20 +1,22 @@
 """Douglas-Rachford splitting of the primal-dual optimality conditions, from O'Connor and
 Vandenberghe: simple (§3.2), mixed (§3.3), and with quadratic terms (§3.4 and §6.2).
 
+    x = first(p),  p⁺ = p + ρ(second(2x − p) − x)
+
 Each splitting is a pair of resolvents. All converge for any t > 0 and 0 < ρ < 2. Each starts
 where its first resolvent would give back the observed image with zero multipliers.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Never
 
 import numpy as np
 
 from deblurcli.model.problem import Problem
-from deblurcli.settings.algorithms import PrimalDualDr
+from deblurcli.settings.sections.algorithms import PrimalDualDr
 from deblurcli.solvers.douglas_rachford import splitting
 from deblurcli.solvers.douglas_rachford.form import Form, Linear, Rows
-from deblurcli.solvers.progress import Step
+from deblurcli.solvers.driver import Step
 
 Point = tuple[np.ndarray, ...]
 Resolvent = Callable[..., Point]
@@ -28,7 +30,7 @@ class Splitting(NamedTuple):
     start: Point
 
 
-def iterate(problem: Problem, settings: PrimalDualDr) -> Iterator[Step]:
+def iterate(problem: Problem, settings: PrimalDualDr[Never]) -> Iterator[Step]:
     form, t = splitting.canonical(problem, settings)
     return steps(form, t, settings.relaxation, settings.simplify)
 

@@ -1,5 +1,7 @@
 """The Wiener filter: the minimiser of ½‖Kx − b‖² + ½·weight·‖Lx‖².
 
+    x = (KᵀK + weight·LᵀL)⁻¹Kᵀb
+
 It takes one step where a transform diagonalises the problem, and conjugate gradients elsewhere.
 """
 
@@ -7,9 +9,9 @@ from collections.abc import Iterator
 
 from deblurcli.model.functionals import Quadratic
 from deblurcli.model.problem import Problem
-from deblurcli.settings.algorithms import Wiener
+from deblurcli.settings.sections.algorithms import Wiener
+from deblurcli.solvers.driver import Step
 from deblurcli.solvers.linear import NormalEquations
-from deblurcli.solvers.progress import Step
 
 
 def iterate(problem: Problem, settings: Wiener) -> Iterator[Step]:

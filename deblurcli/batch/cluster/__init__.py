@@ -1,1 +1,0 @@
-"""`--scheduler`: work sent to Dask distributed. Only `connection` and `remote` import Dask."""

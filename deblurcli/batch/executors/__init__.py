@@ -1,0 +1,1 @@
+"""Where a batch's tasks are done: here, in worker processes, or on a cluster."""

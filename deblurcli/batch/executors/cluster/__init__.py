@@ -1,0 +1,1 @@
+"""`--scheduler`: work sent to Dask distributed, which is imported only then."""

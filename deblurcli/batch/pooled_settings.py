@@ -1,0 +1,101 @@
+"""`--estimate-once`: one choice of noise and weights for a whole batch."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from deblurcli.batch.plan import Plan
+from deblurcli.errors import DeblurError
+from deblurcli.estimate.sample import Levels, Sample, sample_of
+from deblurcli.files.storage.limits import within
+from deblurcli.image.source import Exposure
+from deblurcli.jobs.job import preview
+from deblurcli.jobs.restore_job import RestoreJob
+from deblurcli.jobs.task_images import read_exposure
+from deblurcli.pipeline import channels
+from deblurcli.pipeline.choice import choose_for_batch
+from deblurcli.pipeline.tiles import surroundings
+from deblurcli.psf.fit import fit_kernel
+from deblurcli.psf.taps import Psf
+from deblurcli.records.task import Task
+from deblurcli.settings.preset import Preset
+
+Found = TypeVar("Found")
+
+_FILES = 8
+_KERNEL_FILES = 3
+
+
+def pooled_job(job: RestoreJob, plan: Plan, *, overwrite: bool, dry_run: bool) -> RestoreJob:
+    """The job with one choice for all files, and one kernel if that is to be estimated."""
+    if job.blind:
+        job = replace(job, asked=job.preset)
+        due = (preview(job, task, overwrite=overwrite).status == "planned" for task in plan.tasks)
+        if dry_run or not any(due):
+            return job
+        exposures = list(_spread(plan, _KERNEL_FILES, partial(_read, job)))
+        if not exposures:
+            return job
+        preset, psf, _ = fit_kernel(job.preset, exposures, crop=job.crop)
+        job = replace(job, preset=preset, psf=psf)
+        del exposures
+    return replace(job, preset=shared_preset(job, plan))
+
+
+def _spread(plan: Plan, count: int, read: Callable[[Task], Found]) -> Iterator[Found]:
+    """What is read from the middlemost readable file of each of `count` parts of the plan."""
+    for share in np.array_split(np.arange(len(plan.tasks)), min(count, len(plan.tasks))):
+        for number in np.roll(share, -(len(share) // 2)):
+            try:
+                yield read(plan.tasks[number])
+            except (DeblurError, OSError, MemoryError):
+                continue  # It is reported when its turn comes.
+            break
+
+
+def _read(job: RestoreJob, task: Task) -> Exposure:
+    with within(job.memory, task.output.parent):
+        exposure = read_exposure(task.input, job.axes, job.mask)
+    if job.crop:
+        job.crop.check(exposure.picture)
+    return exposure
+
+
+def shared_preset(job: RestoreJob, plan: Plan) -> Preset:
+    """From files spread over the whole plan, so that a resumed batch makes the same choice."""
+    samples: list[list[Sample]] = []
+    parts: list[tuple[Preset, Psf]] = []
+    for own, sampled in _spread(plan, _FILES, lambda task: _survey(job, task)):
+        if not samples or _kinds(own) == _kinds(parts):
+            parts = own
+            samples.append(sampled)
+    if not samples:
+        return job.preset
+    pairs = zip(parts, map(_pooled, zip(*samples, strict=True)), strict=True)
+    return channels.join([choose_for_batch(preset, sample, psf) for (preset, psf), sample in pairs])
+
+
+def _survey(job: RestoreJob, task: Task) -> tuple[list[tuple[Preset, Psf]], list[Sample]]:
+    """A file's settings, kernel and sample, for each of its channels."""
+    exposure = _read(job, task)
+    psf = fit_kernel(job.preset, [exposure], job.psf).psf
+    around = surroundings(job.crop, exposure.picture, job.preset, psf)
+    source = exposure.part(around).source(job.preset.linear_light, len(psf.size) == 3)
+    parts = list(channels.split(job.preset, psf, source.layout))
+    return parts, [
+        sample_of(source, source.layout.indices(c), psf.size, 2) for c in range(len(parts))
+    ]
+
+
+def _kinds(parts: Sequence[tuple[Preset, Psf]]) -> list[int]:
+    """Samples pool only if they have as many channels, and are all flat or all volumes."""
+    return [len(psf.size) for _, psf in parts]
+
+
+def _pooled(samples: Sequence[Sample]) -> Sample:
+    lowest, highest, clipped, counts = zip(*(sample.levels for sample in samples), strict=True)
+    levels = Levels(min(lowest), max(highest), any(clipped), max(counts))
+    return Sample([crop for sample in samples for crop in sample.crops], levels)

@@ -1,0 +1,1 @@
+"""One file or folder a format, and the table of them."""

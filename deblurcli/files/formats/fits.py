@@ -1,0 +1,145 @@
+"""FITS, through astropy. Rows stay in the file's order, for images and kernels alike."""
+
+import io
+import re
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from deblurcli import __version__
+from deblurcli.errors import InputError
+from deblurcli.files.crop import Crop
+from deblurcli.files.metadata.axes import stored_order
+from deblurcli.files.picture import Metadata, Picture, unheld
+from deblurcli.files.storage.limits import check_memory, check_size
+
+_SECTIONS = ("DATASEC", "TRIMSEC", "BIASSEC", "CCDSEC", "DETSEC")
+
+
+HEADER, OTHERS = "FITS header", "other FITS HDUs"
+_STALE = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
+_OFFSET_TYPES = {
+    "u1": ("i1", -(2**7)),
+    "i2": ("u2", 2**15),
+    "i4": ("u4", 2**31),
+    "i8": ("u8", 2**63),
+}
+"""By stored type, the type of the other signedness and the BZERO that stands for it."""
+
+
+@dataclass(frozen=True)
+class _Others:
+    """The rest of the file, byte for byte."""
+
+    before: bytes
+    after: bytes
+
+
+def read(path: Path) -> Picture:
+    """The first image. Scaled integers, and those with blanks, become floats."""
+    fits = _astropy()
+    # astropy warns of cards that break the standard, which leave the pixels readable.
+    with (
+        warnings.catch_warnings(action="ignore"),
+        path.open("rb") as file,
+        fits.open(file, memmap=False, do_not_scale_image_data=True, uint=False) as hdus,
+    ):
+        index = next((i for i, h in enumerate(hdus) if h.is_image and len(h.shape) > 1), None)
+        if index is None:
+            raise InputError("it holds no image of two or more axes")
+        hdu, place = hdus[index], hdus.fileinfo(index)
+        check_size(hdu.shape)
+        end = place["datLoc"] + place["datSpan"]
+        if place["datLoc"] + place["datSpan"] // 2 <= path.stat().st_size:  # Else it is truncated.
+            check_memory(hdu.shape, 3 * abs(hdu.header["BITPIX"]) // 8)
+        header = hdu.header.copy()
+        try:
+            pixels = _physical(hdu.data, header)
+        except (TypeError, ValueError):
+            if end > path.stat().st_size:
+                raise InputError("it is truncated") from None
+            raise
+        file.seek(0)
+        before = file.read(place["hdrLoc"])
+        file.seek(end)
+        after = file.read()
+    native = {HEADER: header} | ({OTHERS: _Others(before, after)} if before or after else {})
+    axes = "ZYX" if pixels.ndim == 3 else "YX".rjust(pixels.ndim, "Q")
+    return Picture(pixels, axes, "fits", metadata=Metadata(native=native))
+
+
+def check(picture: Picture) -> None:
+    _astropy()
+
+
+def write(path: Path, picture: Picture) -> list[str]:
+    fits, native = _astropy(), picture.metadata.native
+    pixels = stored_order(picture)
+    if pixels is None:
+        pixels = np.moveaxis(picture.pixels, -1, -3) if "S" in picture.axes else picture.pixels
+    pixels = np.array(pixels, np.float32 if pixels.dtype == np.float16 else None, order="C")
+    others = native.get(OTHERS, _Others(b"", b""))
+    buffer = io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):
+        header = native[HEADER].copy() if HEADER in native else fits.Header()
+        for key in _STALE:
+            header.remove(key, ignore_missing=True, remove_all=True)
+        header.add_history(f"Processed by deblur {__version__}")
+        if others.before:
+            hdus = [fits.PrimaryHDU(), fits.ImageHDU(pixels, header)]
+        else:
+            hdus = [fits.PrimaryHDU(pixels, header)]
+            if others.after or "EXTEND" in header:
+                extend = bool(others.after or header["EXTEND"])
+                hdus[0].header.set("EXTEND", extend, after=f"NAXIS{pixels.ndim}")
+        try:
+            fits.HDUList(hdus).writeto(buffer, output_verify="silentfix+ignore")
+        except (fits.VerifyError, ValueError) as error:
+            raise InputError(f"the FITS header cannot be written: {error}") from None
+        start = len(hdus[0].header.tostring()) if others.before else 0
+    with path.open("wb") as file:
+        file.writelines((others.before, buffer.getbuffer()[start:], others.after))
+    alpha = [] if picture.alpha is None else ["FITS cannot hold alpha, so it was left out"]
+    return alpha + unheld(picture.metadata, "FITS", (HEADER, OTHERS))
+
+
+def crop(picture: Picture, part: Crop) -> tuple[Metadata, list[str]]:
+    """Reference pixels count from the crop's corner."""
+    native = picture.metadata.native
+    header, lost = native[HEADER].copy(), [OTHERS] if OTHERS in native else []
+    for key in set(header):
+        found = re.fullmatch(r"(?:CRPIX|LTV)([12])[A-Z]?", key)
+        if found and isinstance(header[key], int | float):
+            header[key] -= part.x if found[1] == "1" else part.y
+    lost += [key for key in _SECTIONS if header.pop(key, None)]
+    return replace(picture.metadata, native={HEADER: header}), lost
+
+
+def _physical(stored: np.ndarray, header: Any) -> np.ndarray:
+    stored = stored.astype(stored.dtype.newbyteorder("="), copy=False)
+    scale, zero = header.get("BSCALE", 1), header.get("BZERO", 0)
+    blank = header.get("BLANK") if stored.dtype.kind in "iu" else None
+    missing = stored == blank if isinstance(blank, int) else np.False_
+    if scale == 1 and not missing.any():
+        if zero == 0:
+            return stored
+        other, offset = _OFFSET_TYPES.get(stored.dtype.str[1:], ("", None))
+        if zero == offset:
+            return stored.view(other) ^ np.array(offset, other)
+    values = np.where(missing, np.nan, stored.astype(np.float64) * scale + zero)
+    # Single precision is enough unless the offset dwarfs the steps.
+    single = stored.itemsize <= 2 and abs(zero) <= abs(scale) * 2**16
+    return values.astype(np.float32) if single else values
+
+
+def _astropy() -> Any:
+    try:
+        from astropy.io import fits
+    except ImportError:
+        raise InputError(
+            'FITS needs astropy: pip install "deblurcli[fits]", or ".[fits]" in a clone'
+        ) from None
+    return fits

@@ -1,0 +1,109 @@
+"""PNG's chunks, and the metadata in them."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from deblurcli.errors import InputError
+from deblurcli.files.picture import Metadata
+
+SIGNATURE = b"\x89PNG\r\n\x1a\n"
+MAX_METADATA = 64 << 20
+"""Bytes of profile and text together, once inflated."""
+
+_NATIVE = {
+    b"gAMA": "PNG gamma",
+    b"cHRM": "PNG chromaticities",
+    b"sRGB": "PNG sRGB intent",
+    b"cICP": "PNG colour code points",
+    b"oFFs": "PNG offset",
+    b"sCAL": "PNG physical scale",
+    b"pCAL": "PNG value calibration",
+    b"pHYs": "PNG pixel aspect ratio",
+}
+_XMP = "XML:com.adobe.xmp"
+_INCH = 0.0254
+
+
+def split(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
+    """The kind and content of each chunk."""
+    start, kind = len(SIGNATURE), b""
+    while kind != b"IEND":
+        if start + 12 > len(data):
+            raise InputError("it is truncated")
+        length, kind = struct.unpack_from(">I4s", data, start)
+        yield kind, memoryview(data)[start + 8 : start + 8 + length]
+        start += length + 12
+
+
+def chunk(kind: bytes, content: bytes) -> bytes:
+    body = kind + content
+    return struct.pack(">I", len(content)) + body + struct.pack(">I", zlib.crc32(body))
+
+
+def decode(chunks: list[tuple[bytes, memoryview]]) -> Metadata:
+    found: dict[str, Any] = {"text": {}, "native": {}}
+    room = MAX_METADATA
+
+    def inflate(data: bytes) -> bytes:
+        nonlocal room
+        result = zlib.decompressobj().decompress(data, room + 1)
+        room -= len(result)
+        if room < 0:
+            raise InputError(f"its metadata is above the limit of {MAX_METADATA >> 20} MB")
+        return result
+
+    for kind, view in chunks:
+        content = b"" if kind == b"IDAT" else bytes(view)
+        keyword, _, rest = content.partition(b"\0")
+        with suppress(zlib.error):  # Damaged metadata does not make the pixels unreadable.
+            if kind == b"iCCP":
+                found["icc"] = inflate(rest[1:])
+            elif kind == b"eXIf":
+                found["exif"] = content
+            elif kind == b"pHYs" and content[8:] == b"\1":
+                found["dpi"] = tuple(map(_dpi, struct.unpack_from(">II", content)))
+            elif kind in _NATIVE:
+                found["native"][_NATIVE[kind]] = content
+            elif kind in (b"tEXt", b"zTXt", b"iTXt") and keyword:
+                if kind == b"iTXt":
+                    raw = rest[2:].split(b"\0", 2)[-1]
+                    text = (inflate(raw) if rest[:1] == b"\1" else raw).decode(errors="replace")
+                else:
+                    text = (inflate(rest[1:]) if kind == b"zTXt" else rest).decode("latin-1")
+                found["text"].setdefault(keyword.decode("latin-1"), []).append(text)
+    found["text"] = {key: "\n".join(parts) for key, parts in found["text"].items()}
+    if _XMP in found["text"]:
+        found["xmp"] = found["text"].pop(_XMP).encode()
+    return Metadata(**found)
+
+
+def encode(metadata: Metadata) -> tuple[bytes, set[str]]:
+    """Chunks to follow the header, and the names of what they hold."""
+    contents = {k: metadata.native[name] for k, name in _NATIVE.items() if name in metadata.native}
+    held = {"icc", "exif", "xmp", "text", *_NATIVE.values()}
+    if metadata.icc:
+        contents.pop(b"sRGB", None)  # The two may not appear together.
+        contents[b"iCCP"] = b"ICC profile\0\0" + zlib.compress(metadata.icc)
+    if metadata.exif:
+        contents[b"eXIf"] = metadata.exif
+    if metadata.dpi and all(1 <= dpi / _INCH < 2**31 - 1 for dpi in metadata.dpi):
+        contents[b"pHYs"] = struct.pack(">IIB", *(round(dpi / _INCH) for dpi in metadata.dpi), 1)
+        held.add("dpi")
+    chunks = [chunk(kind, content) for kind, content in contents.items()]
+    if metadata.xmp:
+        chunks.append(chunk(b"iTXt", _XMP.encode() + bytes(5) + metadata.xmp))
+    for key, text in metadata.text.items():
+        keyword = key.encode("latin-1", "replace")[:79]
+        content = text.replace("\0", "").encode(errors="replace")
+        kind, gap = (b"tEXt", 1) if text.isascii() else (b"iTXt", 5)
+        chunks.append(chunk(kind, keyword + bytes(gap) + content))
+    return b"".join(chunks), held
+
+
+def _dpi(per_metre: int) -> float:
+    """A whole number where that is what was rounded to pixels a metre."""
+    whole = round(per_metre * _INCH)
+    return float(whole) if round(whole / _INCH) == per_metre else per_metre * _INCH

@@ -1,0 +1,1 @@
+"""TIFF, through tifffile. A file is written back the way it came wherever that loses nothing."""

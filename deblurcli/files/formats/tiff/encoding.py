@@ -1,0 +1,60 @@
+"""How a TIFF stored its pixels, so that the output can store them alike, and its lengths."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from deblurcli.files.picture import Metadata
+
+PREMULTIPLIED, STRAIGHT = 1, 2
+"""The values of the ExtraSamples tag that mean alpha."""
+
+
+@dataclass(frozen=True)
+class Encoding:
+    axes: str = ""
+    shape: tuple[int, ...] = ()
+    """With `axes`, what the file's own descriptions are true of."""
+    dtype: str = ""
+    model: str = ""
+    """The photometric interpretation, by tifffile's name."""
+    bits: int = 0
+    compression: int = 1
+    predictor: bool = False
+    planar: bool = False
+    tile: tuple[int, int] | None = None
+    big: bool = False
+    premultiplied: bool = False
+    glow: np.ndarray | None = field(default=None, compare=False)
+    """Premultiplied colour in excess of its alpha, which straight colour cannot express."""
+    resolution: tuple[float, float] | None = None
+    resolution_unit: int = 1
+    left_out: tuple[str, ...] = ()
+    """Warnings of the pages and tags that were not read."""
+
+
+@dataclass(frozen=True)
+class TiffMetadata(Metadata):
+    encoding: Encoding = Encoding()
+
+
+_MICROMETRES = {
+    **dict.fromkeys(("um", "µm", "μm", "\\u00b5m", "micron", "microns", "micrometer"), 1.0),
+    **{"pm": 1e-6, "å": 1e-4, "nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6},
+    **dict.fromkeys(("in", "inch"), 25400.0),
+}
+
+
+def micrometres(lengths: dict[str, tuple[Any, Any]]) -> dict[str, float]:
+    """Convert (value, unit) pairs, leaving out those that are not positive lengths."""
+    converted = {}
+    for axis, (value, unit) in lengths.items():
+        try:
+            length = float(value) * _MICROMETRES[str(unit).lower()]
+        except (KeyError, TypeError, ValueError):
+            continue
+        if 0 < length < math.inf:
+            converted[axis] = length
+    return converted

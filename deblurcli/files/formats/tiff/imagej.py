@@ -1,0 +1,52 @@
+"""ImageJ's description and tags."""
+
+from typing import Any
+
+from deblurcli.files.formats.tiff.encoding import micrometres
+from deblurcli.files.picture import Picture
+
+NAME = "ImageJ metadata"
+LUT = "ImageJ LUT"
+PLACES = ("ROI", "Overlays", "xorigin", "yorigin")
+_IN_TAGS = ("Info", "Labels", "Ranges", "LUTs", "Plot", "ROI", "Overlays", "Properties")
+_OF_SHAPE = ("images", "channels", "slices", "frames", "hyperstack")
+
+
+def spacing(fields: dict[str, Any], resolution: tuple[float, float] | None) -> dict[str, float]:
+    unit = fields.get("unit")
+    lengths = {"Z": (fields.get("spacing"), fields.get("zunit", unit))}
+    if resolution:
+        lengths["X"] = 1 / resolution[0], unit
+        lengths["Y"] = 1 / resolution[1], fields.get("yunit", unit)
+    return micrometres(lengths)
+
+
+def channel_names(fields: dict[str, Any], picture: Picture) -> tuple[str, ...]:
+    """Labels belong to planes, so they name channels only if every time and slice repeats them."""
+    labels = fields.get("Labels")
+    count = dict(zip(picture.axes, picture.pixels.shape, strict=True)).get("C")
+    if count and isinstance(labels, list) and labels == labels[:count] * (len(labels) // count):
+        return tuple(labels[:count])
+    return ()
+
+
+def holds(axes: str) -> bool:
+    return axes == "".join(axis for axis in "TZCYXS" if axis in axes)
+
+
+def describe(fields: dict[str, Any], picture: Picture, unchanged: bool) -> tuple[str, list[Any]]:
+    """The description and the extra tags. `unchanged` says that the axes are still the file's."""
+    import tifffile
+
+    lines: dict[str, Any] = {"ImageJ": "1.11a"}
+    lines |= {k: v for k, v in fields.items() if k not in _IN_TAGS}
+    if not unchanged:
+        sizes = dict(zip(picture.axes, picture.pixels.shape, strict=True))
+        c, z, t = (sizes.get(axis, 1) for axis in "CZT")
+        lines |= dict(zip(_OF_SHAPE, (c * z * t, c, z, t, True), strict=True))
+    text = "".join(
+        f"{key}={str(value).lower() if isinstance(value, bool) else value}\n"
+        for key, value in lines.items()
+    )
+    tags = {key: fields[key] for key in _IN_TAGS if key in fields}
+    return text.replace("µ", "\\u00B5"), list(tifffile.imagej_metadata_tag(tags, "<"))

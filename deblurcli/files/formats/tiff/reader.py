@@ -1,0 +1,75 @@
+"""Reading a TIFF's pages as one picture."""
+
+import logging
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from deblurcli.errors import InputError
+from deblurcli.files.formats.codec_log import captured
+from deblurcli.files.formats.tiff import colour, segments, tags
+from deblurcli.files.picture import Picture
+from deblurcli.files.pixels import upright
+from deblurcli.files.storage.limits import check_memory, check_size, is_large
+
+_STRUCTURAL_DAMAGE = re.compile("page offset|offset to first page|corrupted|failed to read", re.I)
+
+
+def read(path: Path) -> Picture:
+    import tifffile
+
+    with captured("tifffile") as log, tifffile.TiffFile(path) as file:
+        series = [one for one in file.series if not one.keyframe.is_reduced] or file.series
+        _check_complete([], log)
+        check_size((len(series), *series[0].shape) if len(series) > 1 else series[0].shape)
+        _check_complete(series, log)
+        if len({(one.shape, one.dtype, one.keyframe.photometric) for one in series}) > 1:
+            raise InputError(
+                f"it holds {len(series)} images of different sizes or types; "
+                "save each in a file of its own"
+            )
+        page = series[0].keyframe
+        model = colour.model_of(page, file.is_imagej)
+        pixels, axes = _stored(path, series), "Q" * (len(series) > 1) + series[0].axes
+        _check_complete([], log)
+        if "Y" not in axes or "X" not in axes:
+            raise InputError(f"its axes, {axes}, are not those of an image")
+        order = sorted(range(len(axes)), key=lambda i: "YXS".find(axes[i]))
+        axes = re.sub("[^YXSCZT]", "Q", "".join(axes[i] for i in order))
+        stored = Picture(pixels.transpose(order), axes, "tiff")
+        picture = colour.as_meant(stored, page, model)
+        smaller = len(file.series) - len(series) + sum(len(one.levels) - 1 for one in series)
+        lost = [f"thumbnails or pyramid levels were left out: {smaller}"] if smaller else []
+        metadata = tags.read(path, file, page, picture, model, lost)
+        orientation = page.tags.valueof("Orientation")
+        if glow := colour.glow(stored, page):
+            encoding = replace(metadata.encoding, glow=upright(glow, orientation).pixels)
+            metadata = replace(metadata, encoding=encoding)
+        # The metadata is already that of the upright picture.
+        return replace(upright(picture, orientation), metadata=metadata)
+
+
+def _stored(path: Path, series: list[Any]) -> np.ndarray:
+    first = series[0]
+    if is_large(len(series) * first.nbytes):
+        pixels = segments.read(path, series)
+        return pixels if len(series) > 1 else pixels[0]
+    check_memory(first.shape, 2 * len(series) * first.dtype.itemsize)
+    return np.stack([one.asarray() for one in series]) if len(series) > 1 else first.asarray()
+
+
+def _check_complete(series: list[Any], log: list[logging.LogRecord]) -> None:
+    """tifffile reads on past missing data, which would pass for black pixels or fewer pages."""
+    damaged = any(_STRUCTURAL_DAMAGE.search(record.getMessage()) for record in log)
+    for page in (page for one in series for page in one.pages):
+        damaged = damaged or page is None or _ends_early(page)
+    if damaged:
+        raise InputError("it is truncated, or parts of it are missing")
+
+
+def _ends_early(page: Any) -> bool:
+    segments = zip(page.dataoffsets, page.databytecounts, strict=False)
+    return any(start + count > page.parent.filehandle.size for start, count in segments)

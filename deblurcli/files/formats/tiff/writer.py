@@ -1,0 +1,189 @@
+"""Writing a picture as a TIFF, laid out as its source was."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from deblurcli.files.formats.tiff import colour, exif, imagej, ome, segments, tags
+from deblurcli.files.formats.tiff.encoding import PREMULTIPLIED, STRAIGHT, Encoding, TiffMetadata
+from deblurcli.files.picture import Metadata, Picture
+from deblurcli.files.pixels import INKS, cast, channels, full_scale, interleaved
+from deblurcli.files.storage.mapped import converted, is_mapped
+from deblurcli.model.arrays import Window
+from deblurcli.runtime.memory import release
+
+CLASSIC_BYTES = 2**32 - 2**25
+"""What 32-bit offsets can reach, less room for the tags."""
+_NONE, _DEFLATE, _PACKBITS = 1, 8, 32773
+_LOSSLESS = (_NONE, 5, _DEFLATE, _PACKBITS, 32946, 34925, 50000)
+"""Also LZW, the older code of Deflate, LZMA and Zstd."""
+
+
+def check(picture: Picture) -> None:
+    """Any array can be held."""
+
+
+def write(path: Path, picture: Picture) -> list[str]:
+    import tifffile
+
+    metadata = picture.metadata
+    encoding = metadata.encoding if isinstance(metadata, TiffMetadata) else Encoding()
+    samples, options = _all_samples(picture, encoding)
+    options |= _storage(samples, encoding) | _resolution(metadata, encoding)
+    count, axes = samples.shape[-1], picture.axes.replace("S", "")
+    if count == 1:
+        samples = samples[..., 0]
+    elif encoding.planar:
+        samples, axes = np.moveaxis(samples, -1, -3), axes[:-2] + "SYX"
+        options["planarconfig"] = "separate"
+    else:
+        axes, options["planarconfig"] = axes + "S", "contig"
+
+    text = {code: metadata.text[key] for code, key in tags.TEXT.items() if key in metadata.text}
+    lost = [f"{key} text" for key in metadata.text if key not in tags.TEXT.values()]
+    directories: dict[int, dict[int, Any]] = {}
+    if metadata.exif:
+        parsed = exif.parse(metadata.exif)
+        if parsed is None or (parsed[1] and options["bigtiff"]):
+            lost.append("EXIF")
+        else:
+            text, directories = parsed[0] | text, parsed[1]
+    dialect, extra, held = _dialect(picture, encoding, count)
+    lut = metadata.native.get(imagej.LUT)
+    if (
+        lut is not None
+        and imagej.NAME in held
+        and count == 1
+        and samples.dtype.name in ("uint8", "uint16")
+    ):
+        options["colormap"] = lut
+        if samples.dtype == np.uint8:
+            options["photometric"] = "palette"
+        held.add(imagej.LUT)
+    if dialect and text.pop(270, ""):
+        lost.append("Description text")
+    description, software = dialect or text.pop(270, ""), text.pop(305, "")
+    extra += [(code, 2, 0, value.encode(), True) for code, value in text.items()]
+    extra += [*map(exif.placeholder, directories), *metadata.native.get(tags.OTHERS, ())]
+    for code, kind, data in ((tags.XMP, 1, metadata.xmp), (tags.ICC, 7, metadata.icc)):
+        if data:
+            extra.append((code, kind, len(data), data, True))
+    options |= segments.streamed(samples, options) if is_mapped(samples) else {"data": samples}
+    with path.open("wb") as file:  # Given a name, tifffile would pick a dialect by its suffix.
+        tifffile.imwrite(
+            file,
+            byteorder="<",
+            description=description.encode() or None,
+            software=software.encode() or False,
+            metadata=None if dialect else {"axes": axes},
+            extratags=extra,
+            ome=False,
+            maxworkers=1,
+            **options,
+        )
+    if directories:
+        exif.attach(path, directories)
+    if options["photometric"] == "separated":
+        held.add(INKS)
+    lost += [name for name in metadata.native if name not in (*held, tags.OTHERS)]
+    if not dialect:
+        lost += ["spacing"] * bool(metadata.spacing)
+        lost += ["channel names"] * bool(metadata.channel_names)
+    unheld = [f"this TIFF cannot hold, and so lacks: {', '.join(lost)}"] if lost else []
+    return [*encoding.left_out, *unheld]
+
+
+def _all_samples(picture: Picture, encoding: Encoding) -> tuple[np.ndarray, dict[str, Any]]:
+    """`_samples`, converted in pieces if the picture is large, and as bits if its source was."""
+    options: dict[str, Any] = {}
+    glow = encoding.glow
+    if glow is not None and glow.size != picture.pixels.size:
+        glow = None
+
+    def convert(part: Picture, box: Window) -> Picture:
+        own = encoding if glow is None else replace(encoding, glow=glow[box])
+        values, meaning = _samples(part, own)
+        options.update(meaning)
+        if glow is not None:
+            release(glow)
+        return replace(part, pixels=values, alpha=None)
+
+    if picture.alpha is None and encoding.model != "MINISWHITE":
+        samples, options = _samples(picture, encoding)
+    else:
+        samples = converted(picture, convert).pixels
+    bilevel = (
+        encoding.bits == 1 and encoding.model != "PALETTE" and samples.dtype.name == encoding.dtype
+    )
+    bilevel = bilevel and samples.shape[-1] == 1 and not is_mapped(samples)
+    if bilevel and ((samples == 0) | (samples == 255)).all():
+        samples = samples > 0
+    return samples, options
+
+
+def _samples(picture: Picture, encoding: Encoding) -> tuple[np.ndarray, dict[str, Any]]:
+    """The values to store, samples last, and the options that say what they mean."""
+    samples, count = interleaved(picture), channels(picture)
+    dtype, white = samples.dtype, full_scale(samples.dtype)
+    same_type = dtype.name == encoding.dtype
+    same_scale = same_type and max(encoding.bits, 8) == 8 * dtype.itemsize
+    grey_samples = encoding.model == "MINISBLACK" and encoding.axes.endswith("S")
+    model, colours = "minisblack", 1
+    if INKS in picture.metadata.native and count >= 4:
+        model, colours = "separated", 4
+    elif (count == 3 and not grey_samples) or (count > 3 and encoding.model == "RGB"):
+        model, colours = "rgb", 3
+    elif encoding.model == "MINISWHITE" and same_scale:
+        model, samples = "miniswhite", samples.copy()
+        samples[..., :count] = colour.inverted(samples[..., :count], white)
+    extras = [0] * (count - colours)
+    if picture.alpha is not None:
+        premultiplied = encoding.premultiplied and same_scale
+        extras.append(PREMULTIPLIED if premultiplied else STRAIGHT)
+        if premultiplied:
+            share = colour.opacity(samples[..., -1:], white)
+            light = samples[..., :-1] * share
+            if encoding.glow is not None and encoding.glow.shape == light.shape:
+                light += encoding.glow
+            samples[..., :-1] = cast(light, dtype)
+    return samples, {"photometric": model, "extrasamples": extras or None}
+
+
+def _storage(samples: np.ndarray, encoding: Encoding) -> dict[str, Any]:
+    compression = encoding.compression if encoding.compression in _LOSSLESS else _DEFLATE
+    predictable = samples.dtype.kind == "f" or (samples.dtype.kind != "b" and samples.itemsize < 8)
+    # LZW makes noise up to half as large again.
+    largest = samples.nbytes * (1 if compression == _NONE else 1.5)
+    return {
+        "compression": compression,
+        "predictor": encoding.predictor and predictable and compression not in (_NONE, _PACKBITS),
+        "tile": encoding.tile if encoding.tile and not any(n % 16 for n in encoding.tile) else None,
+        "bigtiff": encoding.big or largest > CLASSIC_BYTES,
+    }
+
+
+def _resolution(metadata: Metadata, encoding: Encoding) -> dict[str, Any]:
+    if encoding.resolution and encoding.resolution_unit in (1, 2, 3):
+        return {"resolution": encoding.resolution, "resolutionunit": encoding.resolution_unit}
+    if metadata.dpi and all(0 < dots < 2**32 for dots in metadata.dpi):
+        return {"resolution": metadata.dpi, "resolutionunit": 2}
+    return {}
+
+
+def _dialect(picture: Picture, encoding: Encoding, count: int) -> tuple[str, list[Any], set[str]]:
+    """An ImageJ or OME description if one fits, its tags, and the native metadata it holds."""
+    metadata = picture.metadata
+    unchanged = (picture.axes, picture.pixels.shape) == (encoding.axes, encoding.shape)
+    if imagej.NAME in metadata.native and (unchanged or imagej.holds(picture.axes)):
+        return *imagej.describe(metadata.native[imagej.NAME], picture, unchanged), {imagej.NAME}
+    if not ome.holds(picture):
+        return "", [], set()
+    if ome.NAME in metadata.native and unchanged:
+        retyped = picture.pixels.dtype.name != encoding.dtype
+        if xml := ome.updated(metadata.native[ome.NAME], picture, retyped):
+            return xml, [], {ome.NAME}
+    if (metadata.spacing or metadata.channel_names) and not (encoding.planar and count > 1):
+        return ome.fresh(picture, count) or "", [], set()
+    return "", [], set()

@@ -1,0 +1,1 @@
+"""The disk and the memory: atomic writes, limits and mapped arrays."""

@@ -1,0 +1,1 @@
+"""What is done to one file: read, solve, write."""

@@ -1,0 +1,72 @@
+"""The job of `deblur degrade`: a clean file in, a blurred and noisy one out."""
+
+import hashlib
+import os
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from deblurcli.files.images import write_image
+from deblurcli.files.storage.atomic import replacing
+from deblurcli.image.source import Exposure
+from deblurcli.jobs.job import Cost
+from deblurcli.jobs.task_images import blank_output, filled, output_warnings, read_input
+from deblurcli.pipeline.degradation import degrade_array
+from deblurcli.psf.fit import fit_kernel
+from deblurcli.psf.taps import Psf
+from deblurcli.records.checksums import Checksums, array_checksum, file_checksum, image_checksum
+from deblurcli.records.record import Record
+from deblurcli.records.resume import left_alone
+from deblurcli.records.task import Task
+from deblurcli.settings.loader import dump_preset
+from deblurcli.settings.preset import Preset
+from deblurcli.solvers.driver import Watcher
+
+
+@dataclass(frozen=True)
+class DegradeJob:
+    preset: Preset
+    psf: Psf | None
+    """None if it depends on the file."""
+    seed: int = 0
+    dtype: str | None = None
+    axes: str | None = None
+
+    @property
+    def cost(self) -> Cost:
+        return Cost(70, 1e-7)
+
+    def review(self, task: Task) -> Record | None:
+        return left_alone(task, task.output) if os.path.lexists(task.output) else None
+
+    def perform(self, task: Task, watch: Watcher | None = None) -> Record:
+        began = time.perf_counter()
+        source = read_input(task.input, self.axes)
+        blank = blank_output(source, task, self.dtype)
+        preset, psf, _ = fit_kernel(self.preset, [Exposure(source)], self.psf)
+        image = degrade_array(source.pixels, source.axes, psf, preset, self._rng(task))
+        output = filled(blank, image)
+        task.output.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(task.output) as image_file:
+            lost = write_image(image_file, output)
+            checksums = Checksums(
+                input=image_checksum(task.input),
+                kernel=array_checksum(psf.taps),
+                output=file_checksum(image_file),
+            )
+        return Record(
+            str(task.input),
+            str(task.output),
+            "degraded",
+            warnings=(*psf.warnings, *output_warnings(source, output, task), *lost),
+            seconds=time.perf_counter() - began,
+            seed=self.seed,
+            preset=dump_preset(preset),
+            checksums=checksums,
+        ).describing(output)
+
+    def _rng(self, task: Task) -> np.random.Generator:
+        """Seeded by name too, so that a file's noise owes nothing to the rest of its batch."""
+        name = hashlib.sha256(os.fsencode(task.name.as_posix())).digest()
+        return np.random.default_rng([self.seed, int.from_bytes(name)])

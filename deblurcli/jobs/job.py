@@ -1,0 +1,76 @@
+"""One input's turn, whatever the work: it is skipped, done, or fails alone."""
+
+import traceback
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from deblurcli.errors import DeblurError
+from deblurcli.records.record import Record
+from deblurcli.records.task import Task
+from deblurcli.solvers.driver import Watcher
+
+
+class Cost(NamedTuple):
+    """Roughly what a job takes for each sample."""
+
+    bytes: int
+    """Of the plane that is being worked on."""
+    seconds: float
+
+
+class Job(Protocol):
+    """What is done to each input. Picklable and silent, so that any process can do it."""
+
+    def review(self, task: Task) -> Record | None:
+        """The record of a skip, if files are in the way or the task is done. Writes nothing."""
+
+    def perform(self, task: Task, watch: Watcher | None) -> Record:
+        """Write the task's files, or raise and leave none."""
+
+
+def attempt(
+    job: Job, task: Task, *, overwrite: bool = False, watch: Watcher | None = None
+) -> Record:
+    """Do one task. A failure comes back as a record; only an interrupt is raised."""
+    record = preview(job, task, overwrite=overwrite)
+    return (
+        _guarded(task, lambda: job.perform(task, watch)) if record.status == "planned" else record
+    )
+
+
+def preview(job: Job, task: Task, *, overwrite: bool = False) -> Record:
+    """Whether a task would be done, found without decoding or writing an image."""
+
+    def look() -> Record:
+        for path in (task.output, task.record, task.log):
+            if path.is_dir():
+                return failure(task, f"{path} is a folder")
+        skip = None if overwrite else job.review(task)
+        return skip or Record(str(task.input), str(task.output), "planned")
+
+    return _guarded(task, look)
+
+
+def failure(task: Task, error: str) -> Record:
+    return Record(str(task.input), str(task.output), "failed", error)
+
+
+def _guarded(task: Task, work: Callable[[], Record]) -> Record:
+    try:
+        return work()
+    except MemoryError:
+        return failure(task, "not enough memory for this image")
+    except DeblurError as error:
+        return failure(task, str(error).removeprefix(f"{task.input}: "))
+    except OSError as error:
+        return failure(task, _explain(error, task))
+    except Exception as error:  # A bug that one image provokes must not cost the whole batch.
+        message = f"unexpected {type(error).__name__}: {error}"
+        return Record(
+            str(task.input), str(task.output), "failed", message, traceback=traceback.format_exc()
+        )
+
+
+def _explain(error: OSError, task: Task) -> str:
+    cause = error.strerror or str(error)
+    return cause if str(error.filename) == str(task.input) else f"{task.output}: {cause}"

@@ -1,0 +1,202 @@
+"""The job of `deblur run`: one file in; an image, its record and its log out."""
+
+import os
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from deblurcli.errors import DeblurError, InputError
+from deblurcli.files.crop import Crop, whole
+from deblurcli.files.formats.table import FORMATS
+from deblurcli.files.images import cropped, read_image, write_image
+from deblurcli.files.matrices import write_array
+from deblurcli.files.picture import Picture
+from deblurcli.files.pixels import is_inked
+from deblurcli.files.storage.atomic import replacing_all
+from deblurcli.files.storage.limits import within
+from deblurcli.image.quality import measure
+from deblurcli.image.source import Exposure
+from deblurcli.jobs import task_images
+from deblurcli.jobs.job import Cost
+from deblurcli.pipeline.assembly import Result
+from deblurcli.pipeline.restoration import Resources, restore_exposure
+from deblurcli.pipeline.tiles import surroundings
+from deblurcli.priors.table import PRIORS
+from deblurcli.psf.fit import Fitted, fit_kernel, mismatches, spacing_of
+from deblurcli.psf.table import kernel_files
+from deblurcli.psf.taps import Psf
+from deblurcli.records.checksums import Checksums, array_checksum, file_checksum, image_checksum
+from deblurcli.records.record import Record, Requested
+from deblurcli.records.resume import Wanted, foreign_companion, judge_output, settings_checksum
+from deblurcli.records.sheets import write_log
+from deblurcli.records.task import Task
+from deblurcli.settings.loader import dump_preset
+from deblurcli.settings.preset import Preset
+from deblurcli.settings.sections.kernels import BlindKernel, FileKernel
+from deblurcli.solvers.driver import Monitor, Watcher
+
+_ESTIMATE_SECONDS = 1.6e-5
+"""For each sample; an upper bound, as a kernel is estimated from a part of a large image."""
+
+
+class _Work(NamedTuple):
+    exposure: Exposure
+    kernel: Fitted
+    blank: Picture
+    """The output without its values."""
+    record: Record
+    """What is known before the solve."""
+
+
+@dataclass(frozen=True)
+class RestoreJob:
+    preset: Preset
+    psf: Psf | None
+    """None if it depends on the file."""
+    mask: Path | None = None
+    reference: Path | None = None
+    """A file, or a folder that mirrors the inputs."""
+    dtype: str | None = None
+    log_every: int | None = None
+    axes: str | None = None
+    memory: int | None = None
+    """This process's budget, in bytes."""
+    mapper: Callable | None = None
+    """Sends tiles elsewhere to be solved."""
+    crop: Crop | None = None
+    asked: Preset | None = None
+    """If all share a blind kernel: the preset before it, by which finished files are known."""
+
+    @property
+    def blind(self) -> bool:
+        return isinstance((self.asked or self.preset).kernel, BlindKernel)
+
+    @property
+    def cost(self) -> Cost:
+        terms = self.preset.regulariser
+        staged = terms == "auto" or any(PRIORS[term.type].stage for term in terms)
+        cost = Cost(150, 2e-6) if staged else Cost(70, 5e-7)
+        if self.blind and self.psf is None:
+            return cost._replace(seconds=cost.seconds + _ESTIMATE_SECONDS)
+        return cost
+
+    def also_reads(self, tasks: Iterable[Task]) -> list[Path]:
+        """Every file that the tasks read, apart from their inputs."""
+        references = map(self._reference_for, tasks)
+        return [*kernel_files(self.preset.kernel), *filter(None, (self.mask, *references))]
+
+    def review(self, task: Task) -> Record | None:
+        if not os.path.lexists(task.output):
+            return foreign_companion(task, self.blind)
+        psf = self.psf
+        if psf is None and not self.blind:
+            # An input that gives no kernel cannot be the one that the output was made from.
+            with suppress(DeblurError), within(self.memory, task.output.parent):
+                psf = fit_kernel(
+                    self.preset, [task_images.read_exposure(task.input, self.axes, None)]
+                ).given
+        wanted = Wanted(self._requested(task), self._checksums(task, psf), self.crop)
+        return judge_output(task, wanted)
+
+    def perform(self, task: Task, watch: Watcher | None = None) -> Record:
+        began = time.perf_counter()
+        with within(self.memory, task.output.parent):
+            work = self._read(task)
+            result = self._solve(work, watch)
+            return self._write(task, work, result, began)
+
+    def _read(self, task: Task) -> _Work:
+        """All that can be refused is refused here, before the solve."""
+        reference = self._reference_for(task)
+        exposure = task_images.read_exposure(task.input, self.axes, self.mask, reference)
+        part, warnings = cropped(exposure.picture, self.crop)
+        blank = task_images.blank_output(part, task, self.dtype)
+        if self.blind and task.kernel.is_dir():
+            raise InputError(f"{task.kernel} is a folder")
+        preset, given, psf = fit_kernel(self.preset, [exposure], self.psf, self.crop)
+        if self.blind:
+            preset = preset.replace(kernel=FileKernel(path=task.kernel.absolute()))
+        if preset.linear_light and is_inked(part):
+            preset = preset.replace(linear_light=False)
+            warnings.append("linear light was left off, because CMYK inks are not sRGB values")
+        if self.reference and not reference:
+            warnings.append(f"{self.reference} holds no reference for {task.name}")
+        warnings[:0] = *given.warnings, *mismatches(given, spacing_of(preset, exposure.picture))
+        warnings += task_images.output_warnings(part, blank, task)
+        task.output.parent.mkdir(parents=True, exist_ok=True)
+        if not os.access(task.output.parent, os.W_OK):
+            raise InputError(f"the folder {task.output.parent} is read-only")
+        record = Record(
+            *(str(task.input), str(task.output), "restored"),
+            warnings=tuple(warnings),
+            mask=str(self.mask) if self.mask else None,
+            reference=str(reference) if reference else None,
+            crop=tuple(self.crop) if self.crop else None,
+            requested=self._requested(task),
+            checksums=self._checksums(task, given),
+        )
+        return _Work(exposure, Fitted(preset, given, psf), blank, record)
+
+    def _solve(self, work: _Work, watch: Watcher | None) -> Result:
+        picture, (preset, given, psf) = work.exposure.picture, work.kernel
+        around = surroundings(self.crop, picture, preset, given)
+        monitor = Monitor(watch, None, self.log_every)
+        resources = Resources(monitor, self.memory, self.mapper, work.blank.pixels.dtype)
+        result = restore_exposure(work.exposure.part(around), psf, preset, resources)
+        inner = (self.crop or around).inside(around)
+        return replace(result, image=inner.of(result.image, picture.axes))
+
+    def _write(self, task: Task, work: _Work, result: Result, began: float) -> Record:
+        output, estimate = task_images.filled(work.blank, result.image), work.kernel.given.estimate
+        # The record is renamed first and vouches for the others, so the next run can finish
+        # the renaming if this one dies.
+        with replacing_all(*task.written(self.blind)) as files:
+            record_file, log_file, *kernel_file, image_file = files
+            lost = write_image(image_file, output)
+            write_log(log_file, result.history)
+            record = _with_result(work.record.describing(output), result, lost)
+            sums = {"output": file_checksum(image_file), "log": file_checksum(log_file)}
+            if estimate:
+                write_array(kernel_file[0], estimate.values, ".npy")
+                sums["kernel_file"] = file_checksum(kernel_file[0])
+                record = replace(record, kernel_file=str(task.kernel), kernel_fit=estimate.model)
+            before = work.exposure.part(self.crop or whole(work.exposure.picture))
+            if before.truth is not None:
+                after = read_image(image_file) if FORMATS[output.format].lossy else output
+                scores = measure(after.pixels, before.picture.pixels, before.truth, output.axes)
+                record = replace(record, **scores._asdict())
+            checksums = replace(record.checksums, **sums)
+            record = replace(record, checksums=checksums, seconds=time.perf_counter() - began)
+            record_file.write_text(record.to_json(indent=2) + "\n", encoding="utf-8")
+        return record
+
+    def _requested(self, task: Task) -> Requested:
+        mask = str(self.mask.absolute()) if self.mask else None
+        preset, blind = dump_preset(self.asked or self.preset), None
+        if self.blind:
+            blind = "{model}, size {size}".format(**preset["kernel"])
+            blind += ", once" if self.asked else ""
+        return Requested(settings_checksum(preset), self.dtype, task.format, self.axes, mask, blind)
+
+    def _checksums(self, task: Task, psf: Psf | None) -> Checksums:
+        return Checksums(
+            input=image_checksum(task.input),
+            kernel=array_checksum(psf.taps) if psf else None,
+            mask=file_checksum(self.mask) if self.mask else None,
+        )
+
+    def _reference_for(self, task: Task) -> Path | None:
+        return task_images.find_reference(self.reference, task.name) if self.reference else None
+
+
+def _with_result(record: Record, result: Result, lost: list[str]) -> Record:
+    figures = ("iterations", "stop_reason", "solve_seconds", "objective")
+    return replace(
+        record,
+        warnings=tuple(dict.fromkeys((*result.warnings, *record.warnings, *lost))),
+        preset=dump_preset(result.preset),
+        **{key: getattr(result, key) for key in figures},
+    )

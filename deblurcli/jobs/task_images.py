@@ -1,0 +1,117 @@
+"""A job's pictures: the input, the mask and the reference beside it, and the output."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from deblurcli.errors import InputError
+from deblurcli.files.formats.table import FORMATS, format_of_name, is_plain_folder, output_format
+from deblurcli.files.images import check_encodable, check_writable, read_image
+from deblurcli.files.metadata.axes import with_axes
+from deblurcli.files.picture import Picture
+from deblurcli.files.pixels import cast
+from deblurcli.files.storage.mapped import converted, finite_range
+from deblurcli.image.source import Exposure
+from deblurcli.records.task import Task
+
+
+def read_input(path: Path, axes: str | None) -> Picture:
+    """`axes` overrides what the file says."""
+    picture = read_image(path)
+    return with_axes(picture, axes) if axes else picture
+
+
+def read_exposure(
+    path: Path, axes: str | None, mask: Path | None, reference: Path | None = None
+) -> Exposure:
+    picture = read_input(path, axes)
+    truth = read_reference(reference, picture, axes) if reference else None
+    return Exposure(picture, read_mask(mask, picture, axes) if mask else None, truth)
+
+
+def find_reference(reference: Path, name: Path) -> Path | None:
+    """The file itself, or the image in a folder that has the input's name, suffix aside."""
+    if not is_plain_folder(reference):
+        return reference
+    suffixes = [suffix for kind in FORMATS.values() for suffix in kind.suffixes]
+    names = [name, *(name.with_suffix(s) for suffix in suffixes for s in (suffix, suffix.upper()))]
+    return next((reference / each for each in names if (reference / each).is_file()), None)
+
+
+def read_reference(path: Path, source: Picture, axes: str | None = None) -> np.ndarray:
+    pixels = _read("reference", path, axes).pixels
+    if pixels.shape != source.pixels.shape:
+        raise _misfit("reference", path, pixels, source)
+    return pixels
+
+
+def read_mask(path: Path, source: Picture, axes: str | None = None) -> np.ndarray:
+    """True where observed, shaped like the image or like one of its planes."""
+    mask = _read("mask", path)
+    if (
+        axes
+        and mask.pixels.ndim == len(axes)
+        and sorted(mask.pixels.shape) == sorted(source.pixels.shape)
+    ):
+        mask = _read("mask", path, axes)  # It is laid out as the input's file is.
+    observed = converted(mask, lambda part, _: _observed(part)).pixels
+    plane = tuple(source.pixels.shape[source.axes.index(axis)] for axis in "YX")
+    if observed.shape not in (plane, source.pixels.shape):
+        raise _misfit("mask", path, observed, source)
+    return observed
+
+
+def _observed(mask: Picture) -> Picture:
+    observed = mask.pixels != 0
+    if "S" in mask.axes:  # A mask is often saved in colour; only black means unobserved.
+        observed = np.asarray(observed.any(mask.axes.index("S")))
+    return replace(mask, pixels=observed, axes=mask.axes.replace("S", ""), alpha=None)
+
+
+def _read(role: str, path: Path, axes: str | None = None) -> Picture:
+    try:
+        return read_input(path, axes)
+    except (InputError, OSError) as error:
+        cause = getattr(error, "strerror", None) or str(error).removeprefix(f"{path}: ")
+        raise InputError(f"the {role} {path}: {cause}") from error
+
+
+def _misfit(role: str, path: Path, values: np.ndarray, source: Picture) -> InputError:
+    theirs, ours = ("x".join(map(str, array.shape)) for array in (values, source.pixels))
+    return InputError(f"the {role} {path} is {theirs}, but the image is {ours}")
+
+
+def blank_output(source: Picture, task: Task, dtype: str | None) -> Picture:
+    """The output without its values, so that a format that cannot hold it fails before the work."""
+    zero = np.zeros((), dtype or source.pixels.dtype)
+    blank = replace(
+        source,
+        pixels=np.broadcast_to(zero, source.pixels.shape),
+        format=task.format or output_format(source.format),
+    )
+    check_writable(blank)
+    check_encodable(blank)
+    return blank
+
+
+def filled(blank: Picture, image: np.ndarray) -> Picture:
+    return replace(blank, pixels=cast(image, blank.pixels.dtype))
+
+
+def output_warnings(source: Picture, output: Picture, task: Task) -> list[str]:
+    """What may surprise the user about the type or the name that they asked for."""
+    warnings = []
+    if format_of_name(task.output) not in (None, output.format):
+        warnings.append(f"the output holds {output.format.upper()}, whatever its suffix says")
+    dtype = output.pixels.dtype
+    if dtype != source.pixels.dtype and dtype.kind in "iu":
+        limits = np.iinfo(dtype)
+        low, high = finite_range(source.pixels)
+        squeezed = source.pixels.dtype.kind == "f" and 0 < high < 2
+        if squeezed or low < limits.min or high > limits.max:
+            warnings.append(
+                f"the input's values reach from {low:g} to {high:g} and are "
+                f"not rescaled, so {dtype} loses some of them"
+            )
+    return warnings

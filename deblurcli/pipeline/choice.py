@@ -1,0 +1,109 @@
+"""What can be refused at once, and the choice of every `auto` from the image."""
+
+import math
+from typing import Any, cast
+
+from deblurcli.errors import SettingsError
+from deblurcli.estimate.sample import Levels, Sample
+from deblurcli.estimate.survey import Survey, survey
+from deblurcli.pipeline.fidelity_table import FIDELITIES
+from deblurcli.priors.prior import Guide
+from deblurcli.priors.table import PRIORS
+from deblurcli.psf.taps import Psf
+from deblurcli.settings.preset import Preset, Resolved, Tolerances
+from deblurcli.settings.section import Section, chosen
+from deblurcli.settings.sections import objective
+from deblurcli.settings.sections.objective import FidelitySettings, ResolvedFidelity
+from deblurcli.solvers.scope import Scope, needs_of
+from deblurcli.solvers.table import METHODS, refusal
+
+
+def choose(preset: Preset, sample: Sample, psf: Psf) -> Resolved:
+    """Unless the preset says otherwise, for a whole image with equal steps along its axes."""
+    found, levels = survey(sample, psf.taps, preset.noise), sample.levels
+    method = METHODS[preset.algorithm.type]
+    fidelity = _fidelity(preset.fidelity, found, levels, method.scope)
+    terms = chosen(preset.regulariser, _usual_terms(method.scope, len(psf.size)))
+    weight = (
+        preset.strength * FIDELITIES[fidelity.type].tv_weight(fidelity, found) / max(len(terms), 1)
+    )
+    free = preset.algorithm.type == preset.fidelity.type == "auto"
+    guide = Guide(found, weight, preset.strength, free)
+    exact = preset.fidelity.type != "auto" and preset.regulariser != "auto"
+    positive = levels.lowest >= 0 and not exact
+    if set(psf.size) == {1} and not terms:
+        positive = False
+    elif isinstance(fidelity, objective.KlFidelity):
+        positive = levels.lowest >= 0 or method.scope.bounds == "positive"
+    size = math.hypot(found.mean, found.contrast)
+    tol = 5e-4 * found.contrast / size if method.tol is None else method.tol
+    limit = min(method.max_iter, 200) if len(psf.size) == 3 else method.max_iter
+    return Resolved.of(
+        preset,
+        noise=found.noise,
+        fidelity=fidelity,
+        regulariser=tuple(PRIORS[term.type].weigh(term, guide) for term in terms),
+        strength=1.0,
+        bounds=chosen(
+            preset.bounds, (0.0, None) if positive and method.scope.bounds != "none" else "none"
+        ),
+        tolerances=Tolerances(
+            tol=chosen(preset.tolerances.tol, tol),
+            max_iter=chosen(preset.tolerances.max_iter, limit),
+        ),
+        precision=chosen(preset.precision, method.precision if 1e-6 < size < 1e9 else "float64"),
+        spacing=chosen(preset.spacing, (1.0, 1.0, 1.0)),
+        tile=chosen(preset.tile, "none"),
+    )
+
+
+def choose_for_batch(preset: Preset, sample: Sample, psf: Psf) -> Preset:
+    """Like `choose`, but what depends on one file's size or saturation stays open."""
+    shared = (
+        choose(preset, sample, psf).as_preset().replace(spacing=preset.spacing, tile=preset.tile)
+    )
+    fidelity = shared.fidelity
+    clipping = METHODS[preset.algorithm.type].scope.clipping
+    own: Section = preset.fidelity
+    if preset.fidelity.type == "auto":
+        own = FIDELITIES[fidelity.type].section().replace(clipped_at="auto" if clipping else None)
+    keys = {"clipped_at", "radius"} & type(own).model_fields.keys()
+    return shared.replace(fidelity=fidelity.replace(**{key: getattr(own, key) for key in keys}))
+
+
+def _fidelity(
+    asked: FidelitySettings, found: Survey, levels: Levels, scope: Scope
+) -> ResolvedFidelity:
+    name, section = str(asked.type), cast(Any, asked)
+    if name == "auto":
+        name = "kl" if found.noise.type == "poisson" else "l2"
+        if scope.fidelities and name not in scope.fidelities:
+            name = scope.fidelities[0]
+        clipped_at: Any = "auto" if scope.clipping else None
+        section = FIDELITIES[name].section(clipped_at=clipped_at, reject_outliers=True)
+        section = section.replace(conserve_flux=scope.terms is None) if name == "kl" else section
+    choices = {"clipped_at": levels.highest if levels.clipped else None}
+    choices |= FIDELITIES[name].choices(section, found, levels)
+    return section.settle(**{key: chosen(getattr(section, key), choices[key]) for key in choices})
+
+
+def _usual_terms(scope: Scope, dimensions: int) -> tuple[objective.TermSettings, ...]:
+    if scope.terms is None and dimensions == 2:
+        return (objective.PatchTerm(),)
+    if scope.terms is None or "tv" in scope.terms:
+        return (objective.TvTerm(),)
+    if "tikhonov" in scope.terms:
+        return (objective.TikhonovTerm(of="gradients"),)
+    return (objective.LpTerm(p=1, of="haar", levels=3),) if scope.terms else ()
+
+
+def check_preset(preset: Preset) -> None:
+    if reason := refusal(preset.algorithm.type, needs_of(preset)):
+        raise SettingsError(reason)
+    terms = [term.type for term in chosen(preset.regulariser, ())]
+    if len(terms) > 1 and (alone := [name for name in terms if PRIORS[name].stage]):
+        raise SettingsError(f"the `{alone[0]}` regulariser cannot be combined with other terms")
+    if preset.fidelity.type == "kl" and isinstance(preset.bounds, tuple):
+        high = preset.bounds[1]
+        if high is not None and high <= 0:
+            raise SettingsError("the `kl` fidelity needs bounds that allow positive values")

@@ -1,0 +1,71 @@
+"""Plug-and-play ADMM from a convex result, with any denoiser as the prior.
+
+    x = the minimiser of fidelity(Kx) + ½ρ‖x − (z − d)‖², by a few steps of the engine's split
+    z = denoise(x + d), which may take the last z as its guide
+    d = most of x + d − z
+
+It need not converge, so it runs a fixed number of rounds and gives the mean of the last quarter.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from deblurcli.model.basis import corner
+from deblurcli.model.fidelities import CLIPPED
+from deblurcli.model.problem import Problem
+from deblurcli.priors.prior import Stage
+from deblurcli.solvers.driver import Step, relative_change
+from deblurcli.solvers.engine import RELAXATION, data_split, on_grid
+from deblurcli.solvers.penalties import fidelity_curvature, prior_penalty
+
+_DATA_STEPS = 2
+_MEMORY = 0.85
+"""The share of the multiplier that a round hands on."""
+
+
+def refine(problem: Problem, pilot: np.ndarray, stage: Stage) -> Iterator[Step]:
+    blur, level, rho = problem.blur, stage.level, stage.coupling
+    rho_data = (rho * fidelity_curvature(problem, prior_penalty(problem))) ** 0.5
+    basis, prox = blur.basis, data_split(problem, rho_data).prox
+    inverse = 1 / (rho_data * blur.power + rho)
+    from_data = blur.spectrum.conj() * (rho_data * inverse)
+    live = live_channels(problem)
+    glare = _glare(problem, pilot)
+
+    z, d, mean = pilot, np.zeros_like(pilot), pilot
+    v = blur.convolve(on_grid(blur, z))
+    for turn in range(stage.rounds):
+        anchor = basis.forward(on_grid(blur, z - d))
+        anchor *= rho * inverse
+        for _ in range(_DATA_STEPS):
+            p = prox(v, 1 / rho_data)
+            spectrum = (basis.forward(2 * p - v) * from_data).sum(0) + anchor
+            v += RELAXATION * (basis.inverse(spectrum * blur.spectrum) - p)
+        u = basis.inverse(spectrum)
+        del p, anchor, spectrum
+        noisy, guide = u[corner(blur.scene)] + d, z[live] / level
+        z = noisy.copy()
+        z[live] = level * stage.denoise(noisy[live] / level, guide, turn)
+        np.copyto(z, pilot, where=glare)
+        z = problem.project(z)
+        d = _MEMORY * (noisy - z)
+        averaged = max(turn + 1 - stage.rounds * 3 // 4, 1)
+        before, mean = mean, mean + (z - mean) / averaged
+        yield Step(mean, relative_change(mean, before))
+
+
+def _glare(problem: Problem, pilot: np.ndarray) -> np.ndarray | bool:
+    """Where clipped highlights leave so much open that only TV keeps rings away."""
+    trust, data = problem.fidelity.trust, problem.fidelity.target
+    if trust is None or not (trust == CLIPPED).any():
+        return False
+    from scipy.ndimage import maximum_filter
+
+    far_above = pilot.max(0) > data.max() + 0.5 * np.ptp(data)
+    return maximum_filter(far_above, [4 * n + 1 for n in problem.blur.taps.shape[2:]])
+
+
+def live_channels(problem: Problem) -> np.ndarray:
+    """A channel without signal must not pick up any from the others."""
+    return np.flatnonzero(np.ptp(problem.fidelity.data, problem.blur.basis.axes))

@@ -1,0 +1,1 @@
+"""Kernels from the blurred image alone."""

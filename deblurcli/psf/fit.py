@@ -1,0 +1,93 @@
+"""The one way from a preset and an image to the kernel that the image is restored with."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from deblurcli.errors import InputError, SettingsError
+from deblurcli.files.crop import Crop
+from deblurcli.files.picture import Picture
+from deblurcli.image.source import Exposure
+from deblurcli.psf.table import build_psf, completed
+from deblurcli.psf.taps import Psf, suited
+from deblurcli.settings.preset import Preset
+
+_SAME_SPACING = 0.03
+"""Pixel sizes that differ by less than this share count as equal."""
+_UNCALIBRATED = (1.0, 1.0, 1.0)
+"""What a record says of an image whose spacing is not known."""
+_EVIDENCE = 512
+"""A smaller crop is widened to about this side, as it says too little of a blind kernel."""
+
+
+class Fitted(NamedTuple):
+    preset: Preset
+    """With the kernel's sampling filled in, and allowing for an estimate's error."""
+    given: Psf
+    """As it was named or estimated, which is what a record's checksum is of."""
+    psf: Psf
+    """Read as a volume or as channels, whichever suits the image, and centred if asked for."""
+
+
+def fit_kernel(
+    preset: Preset,
+    exposures: Sequence[Exposure],
+    known: Psf | None = None,
+    crop: Crop | None = None,
+) -> Fitted:
+    """For the first exposure; a blind kernel is estimated from all. `known` saves building it."""
+    picture = exposures[0].picture
+    if preset.kernel is None:
+        if known is None:
+            raise SettingsError("no kernel was given")
+    elif preset.kernel.type != "blind":
+        kernel = completed(preset.kernel, spacing_of(preset, picture))
+        preset, known = preset.replace(kernel=kernel), known or build_psf(kernel)
+    elif known is None:
+        from deblurcli.psf.blind.estimate import estimate_psf
+
+        if crop:
+            more = max(_EVIDENCE - min(crop.width, crop.height), 0) // 2
+            exposures = [each.part(crop.widened(each.picture, more)) for each in exposures]
+        preset, known = estimate_psf([e.source(preset.linear_light) for e in exposures], preset)
+    psf = suited(known, picture.pixels.shape, picture.axes)
+    if preset.centre_kernel:
+        from deblurcli.psf.measured.bead import recentred
+
+        psf = replace(psf, taps=np.array([[recentred(k) for k in region] for region in psf.taps]))
+    return Fitted(preset, known, psf)
+
+
+def common_psf(preset: Preset) -> Psf | None:
+    """The kernel of every file, or None if each has its own."""
+    assert preset.kernel is not None
+    try:
+        kernel = completed(preset.kernel, spacing_of(preset))
+    except InputError:
+        if spacing_of(preset):
+            raise
+        return None
+    return build_psf(kernel)
+
+
+def spacing_of(preset: Preset, picture: Picture | None = None) -> dict[str, float]:
+    """Micrometres by axis letter: the preset's if it gives any, else the file's."""
+    if preset.spacing != "auto" and preset.spacing != _UNCALIBRATED:
+        return dict(zip("ZYX", preset.spacing, strict=True))
+    return dict(picture.metadata.spacing) if picture else {}
+
+
+def mismatches(psf: Psf, spacing: Mapping[str, float]) -> list[str]:
+    """A warning if the kernel was sampled at another pixel size than the image."""
+    shared = [a for a in "ZYX"[-len(psf.size) :] if psf.spacing.get(a) and spacing.get(a)]
+    if all(abs(psf.spacing[a] / spacing[a] - 1) <= _SAME_SPACING for a in shared):
+        return []
+    ours, theirs = (
+        ", ".join(f"{a.lower()} {sizes[a]:.4g}" for a in shared) for sizes in (psf.spacing, spacing)
+    )
+    return [
+        f"the kernel's pixel size ({ours} um) is not the image's ({theirs} um); "
+        "resample it with `deblur kernel PSF --like IMAGE -o resampled.tif`"
+    ]

@@ -1,0 +1,1 @@
+"""Kernels from images of beads and stars."""

@@ -1,0 +1,117 @@
+"""Point spread functions of lenses and of seeing, integrated over each pixel. Each sums to 1."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from deblurcli.errors import SettingsError
+from deblurcli.psf.taps import check_side
+
+_FIRST_ZERO = 3.831706
+"""Of the Bessel function J1."""
+RADIUS_PER_FWHM = _FIRST_ZERO / (2 * 1.616340)
+"""Of an Airy pattern's first dark ring."""
+_MAX_TABLE = 1 << 26
+
+
+@dataclass(frozen=True)
+class Objective:
+    """Lengths are in micrometres."""
+
+    na: float
+    wavelength: float
+    index: float
+
+    @property
+    def radius(self) -> float:
+        """Of the first dark ring in focus."""
+        return 0.61 * self.wavelength / self.na
+
+    @property
+    def depth(self) -> float:
+        """From the focus to the first minimum on the axis."""
+        return self.wavelength * (self.index + self._axial) / self.na**2
+
+    @property
+    def _axial(self) -> float:
+        return math.sqrt(self.index**2 - self.na**2)
+
+    def planes(self, step: float) -> int:
+        """Enough to reach the eighth minimum on the axis, up to 129."""
+        return 2 * math.ceil(min(8 * self.depth / step, 64)) + 1
+
+    def side(self, pixel: float, defocus: float) -> int:
+        """Enough pixels for most of the cone of light at `defocus`, up to 257."""
+        cone = defocus * min(self.na / self._axial, 1.5)
+        return 2 * math.ceil(min((cone + 6 * self.radius) / pixel, 128)) + 1
+
+
+def airy(radius: float | None, size: int | None = None, fwhm: float | None = None) -> np.ndarray:
+    from scipy.special import j1
+
+    radius = max(radius or (fwhm or 0) * RADIUS_PER_FWHM, 0.05)
+    check_side(size or 12 * radius)
+
+    def profile(r: np.ndarray) -> np.ndarray:
+        v = np.maximum(r * (_FIRST_ZERO / radius), 1e-9)
+        return (j1(v) / v) ** 2
+
+    taps = _integrated(profile, size or 2 * math.ceil(6 * radius) + 1, radius)
+    return taps / taps.sum()
+
+
+def moffat(fwhm: float, beta: float, size: int | None = None) -> np.ndarray:
+    """Cut where 99.5% of the light is inside, but between 2 and 6 FWHM from the centre."""
+    check_side(size or 12 * fwhm)
+    fwhm = max(fwhm, 0.05)
+    alpha = fwhm / (2 * math.sqrt(2 ** (1 / beta) - 1))
+    reach = alpha * math.sqrt(200 ** (1 / max(beta - 1, 0.1)) - 1)
+    size = size or 2 * math.ceil(min(max(reach, 2 * fwhm), 6 * fwhm)) + 1
+    taps = _integrated(lambda r: (1 + (r / alpha) ** 2) ** -beta, size, fwhm)
+    return taps / taps.sum()
+
+
+def widefield(lens: Objective, pixel: float, step: float, size: int, planes: int) -> np.ndarray:
+    """Born and Wolf's scalar integral, with the exact defocus phase that a high NA needs."""
+    from scipy.special import j0
+
+    k = 2 * math.pi / lens.wavelength
+    depths = (np.arange(planes) - planes // 2) * step
+    reach = (size / 2 + 1) * math.sqrt(2) * pixel
+    fine = lens.radius / 40
+    phase = k * (lens.na * reach + lens.index * np.abs(depths).max())
+    if phase > 3000 or (phase + 32) * reach / fine > _MAX_TABLE:
+        raise SettingsError(
+            "the widefield kernel spans too many wavelengths; check its pixel and step, "
+            "or give a smaller size and fewer planes"
+        )
+    radii = np.arange(0, reach + fine, fine)
+    nodes, weights = np.polynomial.legendre.leggauss(int(phase / 2) + 32)
+    rho = (nodes + 1) / 2
+    pupil = np.exp(1j * k * np.outer(depths, np.sqrt(lens.index**2 - (lens.na * rho) ** 2)))
+    pupil *= rho * weights
+    bessel = j0(k * lens.na * np.outer(rho, radii))
+    profiles = (pupil.real @ bessel) ** 2 + (pupil.imag @ bessel) ** 2
+
+    def plane(profile: np.ndarray) -> np.ndarray:
+        return _integrated(
+            lambda r: np.interp(r * pixel, radii, profile), size, lens.radius / pixel
+        )
+
+    near = [plane(profile) for profile in profiles[: planes // 2 + 1]]
+    taps = np.stack(near + near[-2::-1][: planes - len(near)])  # Alike on both sides of focus.
+    return taps / taps.sum()
+
+
+def _integrated(profile: Callable[[np.ndarray], np.ndarray], size: int, width: float) -> np.ndarray:
+    """A radial profile with detail `width` pixels wide, summed over pixels round `size // 2`."""
+    nodes, weights = np.polynomial.legendre.leggauss(min(math.ceil(6 / width) + 1, 24))
+    half = np.arange(size // 2 + 1)
+    quadrant = np.zeros((len(half), len(half)))
+    for down, first in zip(nodes / 2, weights, strict=True):
+        for across, second in zip(nodes / 2, weights, strict=True):
+            quadrant += first * second * profile(np.hypot(half[:, None] + down, half + across))
+    mirror = np.abs(np.arange(size) - size // 2)
+    return quadrant[np.ix_(mirror, mirror)]

@@ -1,0 +1,115 @@
+"""The one table of kernels: how each type of `kernel` section becomes a point spread function."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from deblurcli.errors import SettingsError
+from deblurcli.psf.models import optics, shapes, widefield
+from deblurcli.psf.storage import file_psf
+from deblurcli.psf.taps import Psf, psf_from_array, stack, trim
+from deblurcli.settings.section import Section
+from deblurcli.settings.sections import kernels
+
+
+class Kind(NamedTuple):
+    build: Callable[[Any], Psf]
+    complete: Callable[[Any, Mapping[str, float]], Any] = lambda section, spacing: section
+    """Fills in the keys that are left to the image's pixel size, or raises InputError."""
+
+
+def drawn(shape: Callable[..., np.ndarray]) -> Kind:
+    """For a function from the section's keys to taps."""
+
+    def build(section: Section) -> Psf:
+        values = shape(**section.model_dump(exclude={"type"}))
+        return psf_from_array(values, "ZYX"[-values.ndim :])
+
+    return Kind(build)
+
+
+def _stars(section: kernels.StarsKernel) -> Psf:
+    from deblurcli.psf.measured.stars import star_psf
+
+    return star_psf(section)[0]
+
+
+def _channels(section: kernels.ChannelKernels) -> Psf:
+    parts = [build_psf(kernel) for kernel in section.kernels]
+    if any(part.channels > 1 for part in parts):
+        raise SettingsError("a list of kernels takes one grey kernel for each channel")
+    if len({len(part.size) for part in parts}) > 1:
+        raise SettingsError("the kernels of a list must all be flat, or all be volumes")
+    return _joined(stack([part.taps[0, 0] for part in parts])[None], parts)
+
+
+def _grid(section: kernels.GridKernels) -> Psf:
+    parts = [build_psf(kernel) for row in section.kernels for kernel in row]
+    parts = [part.as_channels or part for part in parts]
+    if any(len(part.size) > 2 for part in parts):
+        raise SettingsError("the kernels of a grid must be flat, not volumes")
+    if len({part.channels for part in parts}) > 1:
+        raise SettingsError("the kernels of a grid must all be grey, or all be colour")
+    return _joined(stack([part.taps[0] for part in parts]), parts, len(section.kernels))
+
+
+def _joined(taps: np.ndarray, parts: Sequence[Psf], rows: int = 1) -> Psf:
+    warnings = tuple(dict.fromkeys(warning for part in parts for warning in part.warnings))
+    spacing = next((part.spacing for part in parts if part.spacing), {})
+    return Psf(trim(taps), warnings, rows, spacing)
+
+
+def _each(
+    section: kernels.ChannelKernels | kernels.GridKernels, spacing: Mapping[str, float]
+) -> Section:
+    def done(part: Any) -> Any:
+        return tuple(map(done, part)) if isinstance(part, tuple) else completed(part, spacing)
+
+    return section.replace(kernels=done(section.kernels))
+
+
+def _blind(section: kernels.BlindKernel) -> Psf:
+    raise SettingsError(
+        "a blind kernel exists only once `deblur run IMAGE -k blind` has estimated it; "
+        "that saves it as OUTPUT.kernel.npy, which can be named here"
+    )
+
+
+KERNELS = {
+    "gaussian": drawn(shapes.gaussian),
+    "box": drawn(shapes.box),
+    "disk": drawn(shapes.disk),
+    "motion": drawn(shapes.motion),
+    "rational": drawn(shapes.rational),
+    "none": drawn(lambda: np.ones((1, 1))),
+    "airy": drawn(optics.airy),
+    "moffat": drawn(optics.moffat),
+    "widefield": Kind(widefield.build, widefield.complete),
+    "file": Kind(file_psf),
+    "stars": Kind(_stars),
+    "channels": Kind(_channels, _each),
+    "grid": Kind(_grid, _each),
+    "blind": Kind(_blind),
+}
+
+
+def build_psf(section: kernels.KernelSettings, spacing: Mapping[str, float] | None = None) -> Psf:
+    """`spacing` is the image's micrometres a pixel by axis letter, for what is `auto`."""
+    return KERNELS[section.type].build(completed(section, spacing or {}))
+
+
+def completed(
+    section: kernels.KernelSettings, spacing: Mapping[str, float]
+) -> kernels.KernelSettings:
+    return KERNELS[section.type].complete(section, spacing)
+
+
+def kernel_files(section: object) -> list[Path]:
+    """The files that a section names, at any depth."""
+    if isinstance(section, Section):
+        section = tuple(dict(section).values())
+    if isinstance(section, tuple):
+        return [path for part in section for path in kernel_files(part)]
+    return [section] if isinstance(section, Path) else []

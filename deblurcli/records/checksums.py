@@ -1,0 +1,36 @@
+"""SHA-256 of files, images and arrays."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from deblurcli.files.formats.table import members
+
+
+@dataclass(frozen=True)
+class Checksums:
+    """SHA-256 of each file's bytes, and of the kernel's shape and normalised values."""
+
+    input: str | None = None
+    kernel: str | None = None
+    mask: str | None = None
+    output: str | None = None
+    log: str | None = None
+    kernel_file: str | None = None
+
+
+def file_checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def image_checksum(path: Path) -> str:
+    """That of its file, or of its files' checksums if it has several."""
+    first, *others = map(file_checksum, members(path))
+    return hashlib.sha256("".join((first, *others)).encode()).hexdigest() if others else first
+
+
+def array_checksum(array: np.ndarray) -> str:
+    return hashlib.sha256(str(array.shape).encode() + array.astype("<f8").tobytes()).hexdigest()

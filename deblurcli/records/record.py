@@ -1,0 +1,151 @@
+"""What became of one input: the `.json` beside an output, and a line of `--json`."""
+
+import json
+import math
+import platform
+import sys
+from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from deblurcli import __version__
+from deblurcli.files.picture import Picture
+from deblurcli.records.checksums import Checksums
+
+RECORD_VERSION = 1
+"""Rises when a key goes or changes its meaning. Keys may be added without it."""
+
+Status = Literal["restored", "degraded", "skipped", "failed", "planned"]
+
+_MAX_BYTES = 64 << 20
+_LIBRARIES = ("numpy", "scipy", "numba")
+
+
+@dataclass(frozen=True)
+class Requested:
+    """What the user asked for, before any `auto` was resolved. None is a flag left out."""
+
+    preset: str | None = None
+    """The SHA-256 of its sections, the kernel aside."""
+    dtype: str | None = None
+    format: str | None = None
+    axes: str | None = None
+    mask: str | None = None
+    """An absolute path."""
+    blind: str | None = None
+    """How the kernel was to be estimated."""
+
+
+def _versions() -> dict[str, str]:
+    loaded = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
+    return {"deblur": __version__, "python": platform.python_version(), **loaded}
+
+
+@dataclass(frozen=True)
+class Record:
+    """Every record has every key; what does not apply is None."""
+
+    input: str
+    output: str
+    status: Status
+    error: str | None = None
+    warnings: tuple[str, ...] = ()
+    iterations: int | None = None
+    stop_reason: str | None = None
+    seconds: float | None = None
+    solve_seconds: float | None = None
+    objective: float | None = None
+    psnr: float | None = None
+    isnr: float | None = None
+    ssim: float | None = None
+    shape: tuple[int, ...] | None = None
+    axes: str | None = None
+    dtype: str | None = None
+    format: str | None = None
+    mask: str | None = None
+    reference: str | None = None
+    crop: tuple[int, ...] | None = None
+    """X, Y, width and height of the part of the input that was restored."""
+    kernel_file: str | None = None
+    """Where an estimated kernel was saved."""
+    kernel_fit: dict[str, Any] | None = None
+    """The parametric kernel that was fitted, as a `kernel` section."""
+    seed: int | None = None
+    preset: dict[str, Any] | None = None
+    requested: Requested | None = None
+    checksums: Checksums = field(default_factory=Checksums)
+    versions: dict[str, str] = field(default_factory=_versions)
+    traceback: str | None = None
+    """Of a failure that is a bug."""
+
+    def describing(self, output: Picture) -> Self:
+        shape, dtype = output.pixels.shape, output.pixels.dtype.name
+        return replace(self, shape=shape, axes=output.axes, dtype=dtype, format=output.format)
+
+    def to_json(self, indent: int | None = None) -> str:
+        """Strict JSON: a figure that is not finite becomes null."""
+        content = {"record_version": RECORD_VERSION, **asdict(self)}
+        return json.dumps(_strict(content), indent=indent, allow_nan=False)
+
+
+def read_record(path: Path) -> Record | None:
+    """None unless the file is a record of ours."""
+    try:
+        if not path.is_file() or path.stat().st_size > _MAX_BYTES:
+            return None
+        content = json.loads(path.read_bytes())
+        if content["record_version"] != RECORD_VERSION or not isinstance(content["preset"], dict):
+            return None
+        content["checksums"] = _build(Checksums, content["checksums"])
+        if content.get("requested") is not None:
+            content["requested"] = _build(Requested, content["requested"])
+        return _build(Record, content)
+    except (OSError, ValueError, TypeError, KeyError, RecursionError):
+        return None
+
+
+def _build(kind: Any, content: dict[str, Any]) -> Any:
+    """Keys that a later version has added are ignored."""
+    known = {each.name: content[each.name] for each in fields(kind) if each.name in content}
+    if kind is not Record and not all(isinstance(item, str | None) for item in known.values()):
+        raise TypeError("expected text")
+    return kind(**{k: tuple(v) if isinstance(v, list) else v for k, v in known.items()})
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def section_spec(record: Record, section: str) -> str:
+    """A section of the record's preset in the form of a SPEC, with rounded numbers."""
+    return _spec(record.preset.get(section, "")) if record.preset else ""
+
+
+def kernel_spec(record: Record) -> str:
+    """The fitted parameters of an estimated kernel, or else where it was saved."""
+    return _spec(record.kernel_fit) if record.kernel_fit else record.kernel_file or ""
+
+
+def _spec(value: Any) -> str:
+    if isinstance(value, dict):
+        keys = ",".join(
+            f"{key}={_spec(item)}"
+            for key, item in value.items()
+            if key != "type" and item is not None
+        )
+        return ":".join(filter(None, (value.get("type"), keys)))
+    if isinstance(value, list | tuple):
+        return " + ".join(map(_spec, value)) or "none"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{float(f'{value:.3g}'):g}"
+    return str(value)

@@ -1,0 +1,64 @@
+"""`-p OUT.json`: what a record holds beyond its preset, and whether its files are unchanged."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from deblurcli.errors import SettingsError
+from deblurcli.files.formats.table import format_of_name
+from deblurcli.psf.taps import Psf
+from deblurcli.records.checksums import array_checksum, file_checksum
+from deblurcli.records.record import Record, Requested, read_record
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """An earlier run, whose flags apply again unless they are given anew."""
+
+    path: Path
+    record: Record
+
+    @property
+    def flags(self) -> Requested:
+        record = self.record
+        return record.requested or Requested(
+            None, record.dtype, record.format, record.axes, record.mask
+        )
+
+    @property
+    def format(self) -> str | None:
+        """Only a conversion is carried, so that other inputs keep their own formats."""
+        format = self.flags.format
+        return None if format == format_of_name(self.record.input) else format
+
+    def crop(self) -> tuple[int, ...] | None:
+        crop = self.record.crop
+        if crop is None:
+            return None
+        whole = isinstance(crop, tuple) and all(type(n) is int and n >= 0 for n in crop)
+        if not whole or len(crop) != 4 or not all(crop[2:]):
+            raise SettingsError(f"{self.path}: its crop is not [x, y, width, height]")
+        return crop
+
+    def mask(self) -> Path | None:
+        names = [Path(name) for name in (self.flags.mask, self.record.mask) if name]
+        for path in names:
+            if path.is_file() and file_checksum(path) == self.record.checksums.mask:
+                return path
+        if names:
+            raise SettingsError(
+                f"{self.path}: its mask {names[0]} is missing or has changed; name one with --mask"
+            )
+        return None
+
+    def check_kernel(self, psf: Psf, files: list[Path]) -> None:
+        if files and self.record.checksums.kernel not in (None, array_checksum(psf.taps)):
+            raise SettingsError(
+                f"{self.path}: the kernel in {', '.join(map(str, files))} has changed since that "
+                "run; name it with -k to use it as it is now"
+            )
+
+
+def earlier_run(preset: str | None) -> Earlier | None:
+    """None unless `preset` names a record."""
+    record = read_record(Path(preset)) if preset else None
+    return Earlier(Path(preset), record) if preset and record else None

@@ -1,0 +1,113 @@
+"""What an earlier run left: outputs to skip, files to leave alone, and leftovers to clear."""
+
+import hashlib
+import json
+import os
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from deblurcli.files.storage.atomic import leftovers, was_meant_for
+from deblurcli.records.checksums import Checksums, file_checksum
+from deblurcli.records.record import Record, Requested, read_record
+from deblurcli.records.task import Task
+
+_FOREIGN = "was not made by deblur, or has changed since,"
+
+
+def settings_checksum(preset: dict[str, Any]) -> str:
+    """Without the kernel, whose values count rather than its path."""
+    rest = {key: value for key, value in preset.items() if key != "kernel"}
+    for key in ("spacing", "tile"):  # A record without these keys means `auto`.
+        if rest.get(key) == "auto":
+            del rest[key]
+    return hashlib.sha256(json.dumps(rest, sort_keys=True).encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What a record must say for its output to be the one that is asked for."""
+
+    requested: Requested
+    checksums: Checksums
+    crop: tuple[int, ...] | None = None
+
+    def differences(self, record: Record) -> list[str]:
+        before = record.requested or Requested()
+        same = {
+            key: getattr(self.checksums, key) == getattr(record.checksums, key)
+            for key in ("input", "kernel", "mask")
+        }
+        if self.requested.blind:  # Its values are not known until it is estimated.
+            same["kernel"] = self.requested.blind == before.blind
+        same["crop"] = self.crop == record.crop
+        found = [key for key, equal in same.items() if not equal]
+        # Asking for what an `auto` resolved to is asking for the same thing.
+        if self.requested.preset not in (before.preset, settings_checksum(record.preset or {})):
+            found.append("settings")
+        return found + [
+            key
+            for key in ("dtype", "format", "axes")
+            if getattr(self.requested, key) not in (getattr(before, key), getattr(record, key))
+        ]
+
+
+def left_alone(task: Task, path: Path, reason: str = "exists") -> Record:
+    note = f"{path} {reason} and was left as it is; --overwrite replaces it"
+    return Record(str(task.input), str(task.output), "skipped", warnings=(note,))
+
+
+def foreign_companion(task: Task, kernel: bool = False) -> Record | None:
+    """For a task without an output: a skip, if a file beside it would replace another's."""
+    record = read_record(task.record)
+    if record is None and os.path.lexists(task.record):
+        return left_alone(task, task.record, _FOREIGN)
+    if os.path.lexists(task.log):
+        ours = record and (record.checksums.log is None or _holds(task.log, record.checksums.log))
+        if not ours:
+            return left_alone(task, task.log, _FOREIGN)
+    saved = record.checksums.kernel_file if record else None
+    if kernel and os.path.lexists(task.kernel) and not _holds(task.kernel, saved):
+        return left_alone(task, task.kernel, _FOREIGN)
+    return None
+
+
+def judge_output(task: Task, wanted: Wanted) -> Record:
+    """The skip of a task whose output exists: with its figures if it is done, else with why not."""
+    record = read_record(task.record)
+    if record is None or not _holds(task.output, record.checksums.output):
+        return left_alone(task, task.output, _FOREIGN)
+    if differences := wanted.differences(record):
+        return left_alone(task, task.output, f"was made with different {', '.join(differences)}")
+    return replace(record, input=str(task.input), output=str(task.output), status="skipped")
+
+
+def clear_leftovers(tasks: Iterable[Task], folder: Path | None = None) -> None:
+    """Remove dead runs' temporary files, or name those that their record already vouches for."""
+    folders: dict[Path, list[Task]] = defaultdict(list, {folder: []} if folder else {})
+    for task in tasks:
+        folders[task.output.parent].append(task)
+    for parent, own in folders.items():
+        with suppress(OSError):  # A folder that cannot be changed fails its files later.
+            for leftover in leftovers(parent):
+                if not any(_complete(task, leftover) for task in own):
+                    leftover.unlink(missing_ok=True)
+
+
+def _complete(task: Task, leftover: Path) -> bool:
+    """The record is renamed first, so a run may have died before the log and the image were."""
+    for key, path in (("output", task.output), ("log", task.log), ("kernel_file", task.kernel)):
+        record = read_record(task.record) if was_meant_for(leftover, path) else None
+        if record and _holds(leftover, getattr(record.checksums, key)):
+            if os.path.lexists(path) and path.lstat().st_ctime > task.record.stat().st_ctime:
+                return False  # It was put there afterwards.
+            leftover.replace(path)
+            return True
+    return False
+
+
+def _holds(path: Path, checksum: str | None) -> bool:
+    return path.is_file() and file_checksum(path) == checksum

@@ -1,1 +1,0 @@
-"""The stage that goes beyond a convex model: a low-rank prior on groups of similar patches."""

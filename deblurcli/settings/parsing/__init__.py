@@ -1,0 +1,1 @@
+"""From YAML, JSON and SPECs to sections, with errors that name the place."""

@@ -1,0 +1,164 @@
+"""The `fidelity` and `regulariser` sections, which together state the objective."""
+
+from typing import Annotated, Literal, Never, TypeAlias
+
+from pydantic import Field
+
+from deblurcli.settings.section import AUTO, Count, Finite, NonNegative, Open, Positive, Section
+
+
+class AutoFidelity(Section):
+    """The fidelity that matches the noise, distrusting clipped pixels and impulses."""
+
+    type: Literal["auto"] = "auto"
+
+
+class NamedFidelity(Section[Open]):
+    """Keys that every fidelity takes. Unless they are set, every finite pixel is trusted."""
+
+    clipped_at: Finite | Open | None = None
+    """Pixels at or above this value only say that the blurred scene is at least as bright."""
+    reject_outliers: bool = False
+    """Detect impulses and hot pixels, as the `noise` section describes them, and mask them."""
+
+
+class L2Fidelity(NamedFidelity[Open]):
+    """½‖Kx − b‖², for Gaussian noise."""
+
+    type: Literal["l2"] = "l2"
+
+
+class L1Fidelity(NamedFidelity[Open]):
+    """‖Kx − b‖₁, for impulse noise."""
+
+    type: Literal["l1"] = "l1"
+
+
+class HuberFidelity(NamedFidelity[Open]):
+    """½r² for residuals up to `delta`, and delta·(|r| − delta/2) beyond."""
+
+    type: Literal["huber"] = "huber"
+    delta: Positive | Open = AUTO
+
+
+class BallFidelity(NamedFidelity[Open]):
+    """The constraint ‖Kx − b‖ ≤ `radius`."""
+
+    type: Literal["ball"] = "ball"
+    radius: NonNegative | Open = AUTO
+
+
+class KlFidelity(NamedFidelity[Open]):
+    """Σ m − (b + shift)·log m with m = Kx + background + shift, for counts."""
+
+    type: Literal["kl"] = "kl"
+    background: NonNegative = 0.0
+    shift: Finite | Open = AUTO
+    conserve_flux: bool = False
+    """Afterwards, give back the light that the regulariser took."""
+
+
+AnyFidelity = (
+    L2Fidelity[Open]
+    | L1Fidelity[Open]
+    | HuberFidelity[Open]
+    | BallFidelity[Open]
+    | KlFidelity[Open]
+)
+FidelitySettings = Annotated[AutoFidelity | AnyFidelity, Field(discriminator="type")]
+ResolvedFidelity: TypeAlias = "AnyFidelity[Never]"
+Depth = Annotated[int, Field(ge=1, le=8)]
+
+
+class Weighted(Section[Open]):
+    """A term of the regulariser."""
+
+    weight: NonNegative | Open = AUTO
+
+
+class TvTerm(Weighted[Open]):
+    """Total variation on forward differences, with colour channels coupled."""
+
+    type: Literal["tv"] = "tv"
+    isotropic: bool = True
+    knee: NonNegative | Open = AUTO
+    """Gradients below it are penalised by their square, which keeps ramps from turning into
+    stairs. `auto` is 0, plain TV, whenever the weight is given."""
+
+
+class FrameTerm(Weighted[Open]):
+    """The ℓ1 norm of a tight frame's coefficients."""
+
+    levels: Depth = 2
+    lowpass: bool = False
+    """Penalise the coarse image too."""
+
+
+class HaarTerm(FrameTerm[Open]):
+    """Orthonormal Haar wavelets."""
+
+    type: Literal["haar"] = "haar"
+
+
+class FrameletTerm(FrameTerm[Open]):
+    """The undecimated linear-spline framelet."""
+
+    type: Literal["framelet"] = "framelet"
+    levels: Depth = 1
+
+
+class ShearletTerm(FrameTerm[Open]):
+    """A shearlet tight frame, for planes."""
+
+    type: Literal["shearlet"] = "shearlet"
+    levels: Depth = 3
+
+
+class TikhonovTerm(Weighted[Open]):
+    """½‖x‖², or ½‖∇x‖²."""
+
+    type: Literal["tikhonov"] = "tikhonov"
+    of: Literal["pixels", "gradients"] = "pixels"
+
+
+class LpTerm(FrameTerm[Open]):
+    """Σ |c|ᵖ over pixels, differences or frame coefficients. It is not convex for p < 1."""
+
+    type: Literal["lp"] = "lp"
+    p: Annotated[float, Field(ge=0, le=1)] = 0.5
+    of: Literal["pixels", "gradients", "haar", "framelet", "shearlet"] = "pixels"
+
+
+class PatchTerm(Weighted[Open]):
+    """Ours: TV with this weight and knee, then rounds of filtering groups of similar patches."""
+
+    type: Literal["patches"] = "patches"
+    knee: NonNegative | Open = AUTO
+    level: Positive | Open = AUTO
+    """The size of the detail that the filter treats as noise."""
+    coupling: Positive | Open = AUTO
+    """How hard the filtered image pulls against the fidelity."""
+    rounds: Count = 4
+    regroup: Count = 4
+    """Rounds between one search for similar patches and the next."""
+    group: Literal[16, 32, 48] = 16
+    """Patches in a group."""
+    stride: Annotated[int, Field(ge=1, le=6)] = 6
+    """Pixels between reference patches."""
+    radius: Annotated[int, Field(ge=2, le=64)] = 7
+    """Of the search."""
+
+
+TermSettings = Annotated[
+    PatchTerm[Open]
+    | TvTerm[Open]
+    | HaarTerm[Open]
+    | FrameletTerm[Open]
+    | ShearletTerm[Open]
+    | TikhonovTerm[Open]
+    | LpTerm[Open],
+    Field(discriminator="type"),
+]
+
+
+ResolvedTerm: TypeAlias = "TermSettings[Never]"
