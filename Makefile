@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench clean
+.PHONY: demo test bench fit clean
 
 demo: .venv/installed
 	$(BIN)/deblur run sample_images/blurred -k gaussian:sigma=2 \
@@ -16,6 +16,10 @@ test: .venv/installed-dev
 # Some sections only: make bench SECTIONS="l2 floor"
 bench: .venv-bench/installed
 	.venv-bench/bin/python -m benchmarks.peers $(SECTIONS)
+
+# Refits the rules for weights and doubts: make fit PICTURES=a/folder/of/sharp/pictures
+fit: .venv/installed
+	$(BIN)/python -m training $(PICTURES)
 
 clean:
 	rm -rf .venv .venv-bench restored dist

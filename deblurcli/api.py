@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from deblurcli.errors import InputError, SettingsError
 from deblurcli.files.picture import Metadata, Picture
+from deblurcli.image.exposure import Exposure, check_variance
 from deblurcli.image.layout import Layout
-from deblurcli.image.source import Exposure
-from deblurcli.pipeline.assembly import Result
 from deblurcli.pipeline.choice import check_preset
 from deblurcli.pipeline.restoration import Resources, restore_exposure
+from deblurcli.pipeline.result import Result
 from deblurcli.psf.fit import fit_kernel
 from deblurcli.psf.taps import Psf, psf_from_array
 from deblurcli.settings.loader import load_preset
@@ -28,6 +28,7 @@ def restore(
     preset: str | Path | Preset | None = None,
     axes: str | None = None,
     mask: ArrayLike | None = None,
+    variance: ArrayLike | None = None,
     reference: ArrayLike | None = None,
     **settings: object,
 ) -> Result:
@@ -43,6 +44,7 @@ def restore(
         preset: A shipped name, a YAML file, a record, or the `preset` of an earlier result.
         axes: A letter an axis: Y and X, S for colour samples, C, Z and T for stacks.
         mask: Zero marks pixels that were not observed.
+        variance: Of each pixel's noise, in the image's units squared.
         reference: The truth, for the PSNR in the history. It never influences the result.
         settings: Any key of a preset, or `tol` and `max_iter`, as a SPEC or as in YAML.
 
@@ -59,9 +61,11 @@ def restore(
     if named and chosen.kernel is None:
         raise SettingsError("no kernel was given; pass an array or a SPEC such as gaussian:sigma=2")
     voxel = {} if chosen.spacing == "auto" else dict(zip("ZYX", chosen.spacing, strict=True))
-    others = (None if each is None else np.asarray(each) for each in (mask, reference))
+    others = (None if each is None else np.asarray(each) for each in (mask, reference, variance))
     exposure = Exposure(Picture(pixels, axes, "npy", metadata=Metadata(spacing=voxel)), *others)
-    Layout(pixels.shape, axes)  # It refuses axes that do not fit.
+    layout = Layout(pixels.shape, axes)
+    if exposure.variance is not None:
+        check_variance(layout.broadcast(exposure.variance, "variance"), "the variance")
     known = None if named else _given_psf(kernel, pixels.shape, axes)
     chosen, _, psf = fit_kernel(chosen if named else chosen.replace(kernel=None), [exposure], known)
     chosen = chosen.replace(kernel=None) if psf.estimate else chosen

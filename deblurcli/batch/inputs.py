@@ -9,6 +9,7 @@ from typing import NamedTuple
 from deblurcli.errors import SettingsError
 from deblurcli.files.formats.table import format_of_name, is_plain_folder
 from deblurcli.records.task import KERNEL_SUFFIX
+from deblurcli.settings.parsing.place import split_part
 
 
 class Input(NamedTuple):
@@ -43,6 +44,8 @@ def _expand(argument: str, recursive: bool, avoid: Path | None) -> list[Input]:
             raise SettingsError(f"{argument}: no images in this folder{hint}")
     elif path.exists():  # Before trying it as a glob: `cell [red].png` is a plain name.
         root, files = path.parent, [path]
+    elif (file := split_part(path)[0]).is_file():
+        return [Input(path, Path(file.name))]
     elif _is_pattern(argument):
         root = Path(*itertools.takewhile(lambda part: not _is_pattern(part), path.parts))
         files = list(_match(argument, root, recursive, avoid))

@@ -9,9 +9,11 @@ import numpy as np
 
 from deblurcli.batch.plan import Plan
 from deblurcli.errors import DeblurError
-from deblurcli.estimate.sample import Levels, Sample, sample_of
+from deblurcli.estimate.levels import Levels
+from deblurcli.estimate.sample import Sample, sample_of
+from deblurcli.estimate.validity import open_source
 from deblurcli.files.storage.limits import within
-from deblurcli.image.source import Exposure
+from deblurcli.image.exposure import Exposure
 from deblurcli.jobs.job import preview
 from deblurcli.jobs.restore_job import RestoreJob
 from deblurcli.jobs.task_images import read_exposure
@@ -58,7 +60,7 @@ def _spread(plan: Plan, count: int, read: Callable[[Task], Found]) -> Iterator[F
 
 def _read(job: RestoreJob, task: Task) -> Exposure:
     with within(job.memory, task.output.parent):
-        exposure = read_exposure(task.input, job.axes, job.mask)
+        exposure = read_exposure(task.input, job.axes, job.mask, None, job.variance)
     if job.crop:
         job.crop.check(exposure.picture)
     return exposure
@@ -75,7 +77,10 @@ def shared_preset(job: RestoreJob, plan: Plan) -> Preset:
     if not samples:
         return job.preset
     pairs = zip(parts, map(_pooled, zip(*samples, strict=True)), strict=True)
-    return channels.join([choose_for_batch(preset, sample, psf) for (preset, psf), sample in pairs])
+    shared = channels.join(
+        [choose_for_batch(preset, sample, psf) for (preset, psf), sample in pairs]
+    )
+    return shared.replace(no_data=job.preset.no_data)  # Each file has its own gaps.
 
 
 def _survey(job: RestoreJob, task: Task) -> tuple[list[tuple[Preset, Psf]], list[Sample]]:
@@ -83,8 +88,8 @@ def _survey(job: RestoreJob, task: Task) -> tuple[list[tuple[Preset, Psf]], list
     exposure = _read(job, task)
     psf = fit_kernel(job.preset, [exposure], job.psf).psf
     around = surroundings(job.crop, exposure.picture, job.preset, psf)
-    source = exposure.part(around).source(job.preset.linear_light, len(psf.size) == 3)
-    parts = list(channels.split(job.preset, psf, source.layout))
+    source, opened = open_source(exposure.part(around), job.preset, psf.taps)
+    parts = list(channels.split(opened, psf, source.layout))
     return parts, [
         sample_of(source, source.layout.indices(c), psf.size, 2) for c in range(len(parts))
     ]
@@ -98,4 +103,6 @@ def _kinds(parts: Sequence[tuple[Preset, Psf]]) -> list[int]:
 def _pooled(samples: Sequence[Sample]) -> Sample:
     lowest, highest, clipped, counts = zip(*(sample.levels for sample in samples), strict=True)
     levels = Levels(min(lowest), max(highest), any(clipped), max(counts))
-    return Sample([crop for sample in samples for crop in sample.crops], levels)
+    crops = [crop for sample in samples for crop in sample.crops]
+    variances = [variance for sample in samples for variance in sample.variances]
+    return Sample(crops, levels, variances if len(variances) == len(crops) else ())

@@ -33,7 +33,7 @@ def work_through(
     flags: DisplayFlags,
     summary: Path | None = None,
 ) -> None:
-    """Do every task, and exit with status 1 if any failed."""
+    """Do every task, and exit with status 1 if any failed, or 3 if `--strict` finds a doubt."""
     if files.report:
         from deblurcli.report.page import check_target
 
@@ -64,6 +64,8 @@ def work_through(
             accounted &= _write_report(files.report, records, files.memory, flags.quiet)
     if display.counts["failed"] or not accounted:
         raise click.exceptions.Exit(1)
+    if files.strict and display.verdicts["doubtful"]:
+        raise click.exceptions.Exit(3)
 
 
 def _choose_executor(plan: Plan, cost: Cost, files: FileFlags, animated: bool) -> Executor:

@@ -8,7 +8,7 @@ import click
 
 from deblurcli.cli import completion, options
 
-_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_FILE = options.ImageFile()
 
 
 def _several_algorithms(command: Callable[..., Any]) -> click.Command:

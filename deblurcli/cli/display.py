@@ -23,6 +23,7 @@ class PlainDisplay:
         self.plan, self.flags = plan, flags
         self.started = self._last_line = time.monotonic()
         self.counts: Counter[str] = Counter()
+        self.verdicts: Counter[str] = Counter()
 
     def __enter__(self) -> Self:
         return self
@@ -40,6 +41,7 @@ class PlainDisplay:
 
     def end(self, task: Task, record: Record) -> None:
         self.counts[record.status] += 1
+        self.verdicts.update(filter(None, [record.verdict]))
         self.report(record)
 
     def report(self, record: Record) -> None:
@@ -58,6 +60,8 @@ class PlainDisplay:
     def conclude(self) -> None:
         if self.plan.folder and not self.flags.quiet:
             tally = ", ".join(f"{count} {status}" for status, count in self.counts.items())
+            if self.verdicts:
+                tally += f" ({', '.join(f'{n} {verdict}' for verdict, n in self.verdicts.items())})"
             elapsed = duration(time.monotonic() - self.started)
             self.write(f"{tally} in {elapsed}; output folder: {self.plan.folder}")
 
@@ -93,7 +97,7 @@ def brief(record: Record, section: str) -> str:
     words = re.split("[:, ]", section_spec(record, section))
     if section == "regulariser":
         words = [word for word in words if "=" not in word or word.startswith(("weight=", "p="))]
-    return " ".join(word for word in words if not word.endswith(("=true", "=false")))
+    return " ".join(word for word in words if not word.endswith(("=true", "=false", "=none")))
 
 
 def model(record: Record) -> str:
@@ -117,6 +121,8 @@ def _headline(record: Record) -> str:
         figures.append(f"noise {brief(record, 'noise')}")
         figures.append(f"model {model(record)}")
         figures.append(f"{record.iterations} iterations{limit}")
+    if record.verdict:
+        figures.append(record.verdict.upper() if record.verdict == "doubtful" else record.verdict)
     if record.seconds is not None:
         figures.append(duration(record.seconds))
     if record.psnr is not None and record.isnr is not None:

@@ -109,6 +109,7 @@ class LiveDisplay(PlainDisplay):
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
         for title in ("Output", "Noise", "Chosen"):
             table.add_column(title, overflow="fold")
+        table.add_column("Verdict", no_wrap=True)
         for title in ("Iter", "Time", *(("PSNR", "ISNR", "SSIM") if scored else ())):
             table.add_column(title, justify="right", no_wrap=True)
         for record in records:
@@ -117,12 +118,15 @@ class LiveDisplay(PlainDisplay):
                 record.output.removeprefix(f"{self.plan.folder}/"),
                 brief(record, "noise"),
                 model(record),
+                record.verdict or "",
                 f"{record.iterations}{limit}",
                 duration(record.seconds or 0),
             ]
             if record.psnr is not None:
                 cells += [f"{record.psnr:.2f}", f"{record.isnr:+.2f}", f"{record.ssim:.3f}"]
-            table.add_row(*map(_text, cells))
+            table.add_row(
+                *map(_text, cells), style="yellow" if record.verdict == "doubtful" else ""
+            )
             if limit:
                 table.caption, table.caption_justify = "* stopped at the iteration limit", "left"
         return table

@@ -41,6 +41,7 @@ class PresetFlags:
     tol: str | None = None
     max_iter: str | None = None
     spacing: str | None = None
+    no_data: str | None = None
     tile: str | None = None
 
     def load(self) -> "Preset":
@@ -66,6 +67,7 @@ class FileFlags:
     """Bytes of resident memory for the whole run."""
     scheduler: str | None = None
     report: Path | None = None
+    strict: bool = False
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,19 @@ def _note_verbose(context: click.Context, _: click.Parameter, value: bool) -> bo
 def _announce_compiling(_: click.Context, __: click.Parameter, quiet: bool) -> bool:
     on_compile(lambda: None if quiet else say_compiling())
     return quiet
+
+
+class ImageFile(click.Path):
+    """An existing file, which may be followed by a FITS extension in brackets."""
+
+    def __init__(self, folders: bool = False) -> None:
+        super().__init__(exists=True, dir_okay=folders, path_type=Path)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        from deblurcli.settings.parsing.place import split_part
+
+        super().convert(split_part(Path(value))[0], param, ctx)
+        return Path(value)
 
 
 def check_axes(_: click.Context, __: click.Parameter, value: str | None) -> str | None:
@@ -207,6 +222,11 @@ _SOLUTION: tuple[Decorator, ...] = (
         default=None,
         help="Undo the sRGB curve while restoring. For photographs with bright highlights.",
     ),
+    click.option(
+        "--no-data",
+        metavar="VALUE",
+        help="The value that fills regions without data, such as 0; or auto or none.",
+    ),
     click.option("--bounds", metavar="LO,HI", help="Limits on the values, or auto or none."),
     click.option(
         "--algorithm",
@@ -273,6 +293,11 @@ REPORT: Decorator = click.option(
     metavar="FILE.html",
     type=click.Path(dir_okay=False, readable=False, path_type=Path),
     help="Write one self-contained web page that shows the results.",
+)
+
+
+STRICT: Decorator = click.option(
+    "--strict", is_flag=True, help="Exit with status 3 if any result is doubtful and none failed."
 )
 
 

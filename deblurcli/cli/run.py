@@ -12,12 +12,17 @@ from deblurcli.runtime.threads import hold_blas
 @options.restoration_flags
 @click.option(
     "--mask",
-    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    type=options.ImageFile(),
     help="An image whose zeros mark pixels that were not observed; they are filled in.",
 )
 @click.option(
+    "--variance",
+    type=options.ImageFile(),
+    help="An image of each pixel's noise variance. FILE[NAME] is an extension of a FITS file.",
+)
+@click.option(
     "--reference",
-    type=click.Path(exists=True, path_type=Path),
+    type=options.ImageFile(folders=True),
     help="The truth, a file or a folder, for PSNR, ISNR and SSIM. It never affects the result.",
 )
 @click.option(
@@ -31,7 +36,7 @@ from deblurcli.runtime.threads import hold_blas
     is_flag=True,
     help="Choose the noise, the weights and a blind kernel once, and use them for every file.",
 )
-@options.file_flags("restored/", *options.RESOURCES, options.REPORT)
+@options.file_flags("restored/", *options.RESOURCES, options.REPORT, options.STRICT)
 @click.option(
     "--log-every",
     type=click.IntRange(min=1),
@@ -44,6 +49,7 @@ def run(
     files: options.FileFlags,
     display: options.DisplayFlags,
     mask: Path | None,
+    variance: Path | None,
     reference: Path | None,
     crop: tuple[int, ...] | None,
     estimate_once: bool,
@@ -84,11 +90,23 @@ def run(
     if earlier := earlier_run(settings.preset):
         if settings.kernel is None and psf is not None:
             earlier.check_kernel(psf, kernel_files(preset.kernel))
-        mask, usual_format = mask or earlier.mask(), earlier.format
+        mask, variance = mask or earlier.file("mask"), variance or earlier.file("variance")
+        usual_format = earlier.format
         dtype, axes = dtype or earlier.flags.dtype, axes or earlier.flags.axes
         crop = crop or earlier.crop()
     part = Crop(*crop) if crop else None
-    job = RestoreJob(preset, psf, mask, reference, dtype, log_every, axes, files.memory, crop=part)
+    job = RestoreJob(
+        preset,
+        psf,
+        mask,
+        reference,
+        dtype,
+        log_every,
+        axes,
+        files.memory,
+        crop=part,
+        variance=variance,
+    )
     plan = make_plan(
         files.inputs,
         files.output,

@@ -49,3 +49,25 @@ def fill(image: np.ndarray, missing: np.ndarray) -> np.ndarray:
             gaps &= ~reached
             size = 2 * size - 1
     return image
+
+
+def line_spread(taps: np.ndarray, axis: int) -> np.ndarray:
+    """The image of a line that crosses this axis, for (regions, channels, *size) taps."""
+    lines = np.moveaxis(taps.mean((0, 1)), axis, 0)
+    return lines.reshape(len(lines), -1).sum(1)
+
+
+def smoothed(plane: np.ndarray, size: int) -> np.ndarray:
+    """The mean in a square, of a plane without gaps."""
+    from scipy.ndimage import uniform_filter
+
+    return uniform_filter(plane, size, axes=(-2, -1))
+
+
+def width(taps: np.ndarray, axis: int) -> float:
+    """A kernel's standard deviation along an axis."""
+    light = np.abs(line_spread(taps, axis))
+    places = np.arange(len(light))
+    return float(
+        np.average((places - np.average(places, weights=light)) ** 2, weights=light) ** 0.5
+    )

@@ -1,11 +1,13 @@
 """The noise in an image's finest detail, and how it grows with brightness."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from deblurcli.estimate.neighbours import box_mean, robust_rms
+from deblurcli.settings.sections.noise import Noise
 
 
 class Variance(NamedTuple):
@@ -15,11 +17,14 @@ class Variance(NamedTuple):
     base: float
 
 
-def white_sigma(crops: Sequence[np.ndarray]) -> float:
+def white_sigma(crops: Sequence[np.ndarray], variances: Sequence[np.ndarray] = ()) -> float:
     """From high-pass filters that need only a few observed pixels in a row."""
     estimates: list[float] = []
     for orders in ((2, 2), (3, 0), (0, 3)):
         details = np.concatenate([_detail(crop, orders) for crop in crops], axis=None)
+        if variances:
+            inner = (..., slice(orders[0], None), slice(orders[1], None))
+            details /= np.sqrt(np.concatenate([each[inner] for each in variances], axis=None))
         details = details[~np.isnan(details)]
         if details.size >= 200 or (details.size and not estimates and orders[1] == 3):
             # Mostly zeros is flat padding around the picture, unless there is hardly a picture.
@@ -27,6 +32,18 @@ def white_sigma(crops: Sequence[np.ndarray]) -> float:
             padded = 50 <= moving.size < details.size / 2
             estimates.append(1.015 * robust_rms(moving if padded else details))
     return min(estimates, default=0.0)
+
+
+def banding(crops: Sequence[np.ndarray]) -> float:
+    """The deviation of offsets that whole rows or columns share. Crops are grey and finite."""
+    variances = [0.0]
+    for crop, axis in product(crops, (-2, -1)):
+        if min(crop.shape[-2:]) >= 32:
+            detail = np.moveaxis(np.diff(crop, 4, axis), axis, -1) / 70**0.5
+            # The two halves of a line agree on its offset, and on little else.
+            left, right = (np.median(half, -2) for half in np.array_split(detail, 2, -2))
+            variances.append((robust_rms(left + right) ** 2 - robust_rms(left - right) ** 2) / 4)
+    return float(np.sqrt(max(2 * np.mean(variances[1:] or 0), 0)))
 
 
 def variance_line(crops: Sequence[np.ndarray], lowest: float) -> Variance | None:
@@ -71,3 +88,10 @@ def _variances(crops: Sequence[np.ndarray]) -> np.ndarray:
             flat = slope <= np.median(slope)
             rows.append((mean[flat].mean(), robust_rms(detail[flat], 5) ** 2))
     return np.array([row for row in rows if row[1] > 0]).reshape(-1, 2)
+
+
+def deviation(noise: Noise, values: np.ndarray) -> np.ndarray | float:
+    """Of the noise in pixels of these values and of unit weight."""
+    if noise.type != "poisson":
+        return noise.sigma
+    return np.sqrt(noise.gain * np.maximum(values - noise.offset, noise.gain) + noise.sigma**2)

@@ -1,55 +1,18 @@
-"""An image's range of values, and the few crops on which all else is measured."""
+"""The few crops of an image on which everything is measured."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from deblurcli.estimate.levels import Levels, levels_of
+from deblurcli.estimate.plateaus import find_saturation
 from deblurcli.image.source import Index, Source
+from deblurcli.model import srgb
 from deblurcli.model.arrays import Window, contrast
 from deblurcli.model.basis import fast_shape
 from deblurcli.model.problem import Scale
-
-
-class Levels(NamedTuple):
-    lowest: float
-    highest: float
-    clipped: bool
-    """Whether pixels pile up at the highest value, as they do at saturation."""
-    observed: int
-    """How many pixels were."""
-
-
-def levels_of(pieces: Iterable[np.ndarray]) -> Levels:
-    """Of an image given in pieces, with NaN where nothing was observed."""
-    lowest, count = np.inf, 0
-    tops: Counter[float] = Counter()
-    for piece in pieces:
-        values = piece[~np.isnan(piece)]
-        lowest, count = min(lowest, values.min(initial=np.inf)), count + values.size
-        for _ in range(2):
-            if values.size:
-                top = values.max()
-                tops[float(top)] += int(np.count_nonzero(values == top))
-                values = values[values < top]
-    if not count:
-        return Levels(0.0, 0.0, False, 0)
-    (highest, piled), *below = sorted(tops.items(), reverse=True)
-    return Levels(float(lowest), highest, bool(below) and piled >= 3 * below[0][1] + 3, count)
-
-
-def quantum(values: np.ndarray) -> float:
-    """The step of the lattice on which the values lie, or 0 if they lie on none."""
-    steps = np.diff(np.unique(values[:: 1 + values.size // 30_000]))
-    if not steps.size:
-        return 0.0
-    multiples = steps / steps.min()
-    regular = multiples.max() < 1e4 and np.abs(multiples - multiples.round()).max() < 0.02
-    # A few distinct values always fit some lattice, but do not lie side by side on it.
-    return float(steps.min()) if regular and np.median(multiples) < 1.5 else 0.0
-
 
 CROPS = 4
 _CROP_SIDE = 240
@@ -60,6 +23,11 @@ class Sample(NamedTuple):
     crops: Sequence[np.ndarray]
     """Shaped (channels, *space), float64, with NaN where nothing was observed."""
     levels: Levels
+    variances: Sequence[np.ndarray] = ()
+    """Of each crop, relative to the unit variance, if they are known."""
+    places: Sequence[tuple[Index, Window]] = ()
+    saturation: tuple[float, ...] = ()
+    """Its levels below the highest value."""
 
     def scale(self) -> Scale:
         known = known_values(self.crops)
@@ -84,7 +52,11 @@ def sample_of(
         places.sort(key=lambda place: -_interest(source.read(*place)))
         places = places[: max(crops, len(places) // 2)]
         places = [places[i * len(places) // crops] for i in range(crops)]
-    return Sample([source.read(*place) for place in places], levels)
+    variances = [v for place in places if (v := source.relative_variance(*place)) is not None]
+    flat = np.array(find_saturation(source, indices))
+    flat = flat if source.white is None else srgb.to_linear(flat, source.white)
+    lower = tuple(float(v) for v in flat if not levels.clipped or v < levels.highest * (1 - 1e-6))
+    return Sample([source.read(*place) for place in places], levels, variances, places, lower)
 
 
 def _boxes(extent: tuple[int, ...], kernel: tuple[int, ...]) -> Iterator[Window]:

@@ -4,9 +4,6 @@ The observed power is |K|²·S + N. The kernel is known, the scene's S falls smo
 frequency, and the noise N is flat unless the data insist that it is not. Where |K| dips, only
 noise is left, so N is seen at middle frequencies too. That is where it matters, and where
 demosaicing, compression and a wrong kernel put more of it than the finest detail shows.
-
-A second fit lets a share ε² of the scene through the kernel's dips, as a wrong kernel does. It is
-near 0 for an exact kernel, and 0.1 or more for measured camera shake.
 """
 
 from collections.abc import Sequence
@@ -21,8 +18,14 @@ _KNOTS = np.log([0.03, 0.06, 0.11, 0.18, 0.27, 0.4, 0.6])
 """In cycles a pixel. log S and log N are linear between them."""
 _FILLED_UP_TO = 0.13
 """Above this frequency, filling in many pixels changes the spectrum."""
+_DIPS_UP_TO = 0.3
+"""Above this frequency, few scenes are strong enough to show a dip."""
 _COLOUR_PRIOR = 5.0
 """How strongly N is held flat."""
+_PHOTOGRAPH, _POINTS = -0.5, 2.0
+"""The usual slope of the log power of a scene's gradient against the log frequency."""
+_ROUGHNESS = 4
+"""A scene's power in one direction may be so many times that in another."""
 
 
 class Spectrum(NamedTuple):
@@ -32,9 +35,22 @@ class Spectrum(NamedTuple):
     """|K|² at the frequencies where the scene sinks into the noise."""
     share: float
     """Of all frequencies, those at which the scene is above the noise."""
+    unexplained: float = 0.0
+    """The deviation of the most power that the kernel cannot have let through."""
 
 
-class _Cells(NamedTuple):
+class _Start(NamedTuple):
+    sigma: float
+    known: bool
+    slope: float
+
+
+class _Fit(NamedTuple):
+    model: np.ndarray
+    cost: float
+
+
+class Cells(NamedTuple):
     """Means over groups of frequencies of about the same radius and the same |K|."""
 
     members: np.ndarray
@@ -43,32 +59,34 @@ class _Cells(NamedTuple):
     transfer: np.ndarray
     gain: np.ndarray
     """From the power of the scene's gradient to the observed power."""
-    usual_gain: np.ndarray
-    """The same for the mean |K|² of all frequencies of that radius."""
+    ring: np.ndarray
 
 
 def fit_spectrum(
-    crops: Sequence[np.ndarray],
-    kernel: np.ndarray,
-    sigma: float | None = None,
-    filled: bool = False,
+    cells: Cells, sigma: float | None = None, filled: bool = False, points: bool = False
 ) -> Spectrum | None:
-    """Crops are grey, finite and of one shape. None if they are too small to tell.
+    """None if the cells cannot tell.
 
     `sigma` is the noise level if it is known, as it must be if many pixels were `filled` in.
+    With `points` the scene may be as flat as that of stars.
     """
-    if min(crops[0].shape) < 8 or crops[0].size < 900:
-        return None
-    cells = _cells(crops, kernel)
     if not cells.power.min() > 0:
         return None
     basis = np.stack([np.interp(np.log(cells.frequency), _KNOTS, unit) for unit in np.eye(7)], 1)
     trusted = cells.frequency < (_FILLED_UP_TO if filled else 1)
-    signal, noise, _ = _powers(cells, basis, _fit(cells, basis, trusted, sigma))
-    if not sigma:
-        # A kernel's error is structured, and harms more than the noise that imitates it.
-        error = np.exp(_fit(cells, basis, trusted, None, inexact=True)[-1])
-        noise *= (1 + 0.8 * min(error / 0.1, 1)) ** 2
+    fine = cells.frequency >= min(0.3, cells.frequency.max())
+    finest = float(np.exp(np.percentile(np.log(cells.power[fine]), 25) / 2))
+    # Resampling empties the finest detail, so the noise may start from a higher level.
+    least = unexplained(cells)
+    starts = [sigma] if sigma else [finest, least][: 1 + (least > 2 * finest)]
+    slopes = (_PHOTOGRAPH, _POINTS)[: 1 + points]
+    fits = [
+        _fit(cells, basis, trusted, _Start(s, bool(sigma), slope))
+        for s in starts
+        for slope in slopes
+    ]
+    model = min(fits, key=lambda fit: fit.cost).model
+    signal, noise = _powers(cells, basis, model)
     clear = signal / (signal + noise)
     # The noise that a Wiener filter lets through, at the frequencies where it hesitates.
     harm = cells.members * clear**2 * (1 - clear) * noise / cells.transfer
@@ -78,32 +96,79 @@ def fit_spectrum(
         float(np.exp(np.average(np.log(noise), weights=harm) / 2)),
         float(np.exp(np.average(np.log(cells.transfer), weights=harm))),
         float(np.average(clear, weights=cells.members)),
+        least,
     )
 
 
-def _cells(crops: Sequence[np.ndarray], kernel: np.ndarray) -> _Cells:
+def leak(cells: Cells, sigma: float) -> tuple[float, float]:
+    """What fills the kernel's dips beyond noise of this level, as it does under an inexact kernel.
+
+    That is given as a share of the scene's amplitude beside the dips, and as a noise level.
+    """
+    rows = []
+    for ring in np.unique(cells.ring[cells.frequency < _DIPS_UP_TO].round()):
+        own = np.flatnonzero(cells.ring.round() == ring)
+        own = own[np.argsort(cells.transfer[own])]
+        rank = np.cumsum(cells.members[own]) / cells.members[own].sum()
+        dips, peaks = own[: 1 + np.searchsorted(rank, 0.15)], own[np.searchsorted(rank, 0.5) :]
+        (low, faint), (high, strong) = (
+            np.average([cells.transfer[part], cells.power[part]], 1, cells.members[part])
+            for part in (dips, peaks)
+        )
+        if low < 0.3 * high and strong > 20 * sigma**2:
+            excess = max(faint - sigma**2 - (strong - sigma**2) * low / high, 0)
+            rows.append((excess / strong, excess))
+    share, power = np.median(rows or [(0, 0)], 0)
+    return float(share**0.5), float(power**0.5)
+
+
+def unexplained(cells: Cells) -> float:
+    """The least noise that the spectrum proves, since no scene's power rises with frequency."""
+    order = np.argsort(cells.frequency)
+    power, transfer, members = cells.power[order], cells.transfer[order], cells.members[order]
+    doubt = np.exp(3 / np.sqrt(members))  # Three deviations of a mean of so many powers.
+    scene = np.minimum.accumulate(_ROUGHNESS * doubt * power / transfer)
+    return float(np.sqrt(max((power / doubt - transfer * scene).max(), 0)))
+
+
+def cells_of(
+    crops: Sequence[np.ndarray], windows: Sequence[np.ndarray], kernel: np.ndarray
+) -> Cells | None:
+    """Crops are grey, finite and of one shape. A smooth window says how far each pixel counts."""
+    if min(crops[0].shape) < 8 or crops[0].size < 900:
+        return None
     # The Laplacian flattens the spectrum, so that a short taper is enough against leakage.
     fourier = Fourier(tuple(n - 2 for n in crops[0].shape))
-    window = reduce(np.multiply.outer, map(_taper, fourier.shape))
-    power = np.mean([np.abs(fourier.forward(_laplacian(c) * window)) ** 2 for c in crops], 0)
+    taper = reduce(np.multiply.outer, map(_taper, fourier.shape))
+    tapers = np.array([taper * window[(slice(1, -1),) * taper.ndim] for window in windows])
+    if not (cover := np.square(tapers).sum()) > 0.02:
+        return None
+    power = (
+        sum(
+            np.abs(fourier.forward(_laplacian(c) * w)) ** 2
+            for c, w in zip(crops, tapers, strict=True)
+        )
+        / cover
+    )
     angles = [fourier.frequencies(axis) for axis in fourier.axes]
     frequency = np.sqrt(sum(angle**2 for angle in angles)) / (2 * np.pi)
     laplacian = sum(2 - 2 * np.cos(angle) for angle in angles) + np.zeros(1)
     exact = np.abs(fourier.response(kernel, (0,) * kernel.ndim)) ** 2
-    smear = fourier.inverse(np.abs(fourier.forward(window)) ** 2 + 0j)
+    smear = fourier.inverse((np.abs(fourier.forward(tapers)) ** 2).sum(0) / cover + 0j)
     transfer = fourier.forward(fourier.inverse(exact + 0j) * smear).real.clip(1e-12)
 
     used = frequency > np.exp(_KNOTS[0])
+    for axis in (-2, -1):  # Banding lies on the axes, and is measured apart.
+        used &= np.abs(angles[axis]) > 3 * np.pi / fourier.shape[axis]
     power, frequency, laplacian, transfer = (
         a[used] for a in (power, frequency, laplacian, transfer)
     )
     ring = (28 * np.sqrt(frequency)).astype(int)
-    usual = (np.bincount(ring, transfer) / np.maximum(np.bincount(ring), 1))[ring]
     cell = 64 * ring + (-1.5 * np.log(transfer)).clip(0, 40).astype(int)
     count = np.bincount(cell)
     kept = count >= min(6, count.max())
-    columns = (frequency, power / laplacian**2, transfer, transfer / laplacian, usual / laplacian)
-    return _Cells(count[kept], *(np.bincount(cell, c)[kept] / count[kept] for c in columns))
+    columns = (frequency, power / laplacian**2, transfer, transfer / laplacian, ring)
+    return Cells(count[kept], *(np.bincount(cell, c)[kept] / count[kept] for c in columns))
 
 
 def _taper(n: int) -> np.ndarray:
@@ -123,47 +188,38 @@ def _laplacian(image: np.ndarray) -> np.ndarray:
     )
 
 
-def _powers(cells: _Cells, basis: np.ndarray, model: np.ndarray) -> np.ndarray:
-    """The power of the blurred scene, of the noise, and of what the kernel's error lets through."""
-    scene, noise = np.exp(model[:-1].reshape(2, -1) @ basis.T)
-    return np.array([cells.gain * scene, noise, np.exp(model[-1]) * cells.usual_gain * scene])
+def _powers(cells: Cells, basis: np.ndarray, model: np.ndarray) -> np.ndarray:
+    """The power of the blurred scene, and of the noise."""
+    scene, noise = np.exp(model.reshape(2, -1) @ basis.T)
+    return np.array([cells.gain * scene, noise])
 
 
-def _fit(
-    cells: _Cells,
-    basis: np.ndarray,
-    trusted: np.ndarray,
-    sigma: float | None,
-    inexact: bool = False,
-) -> np.ndarray:
-    """log S and log N at the knots, then log ε², by damped Gauss-Newton steps."""
+def _fit(cells: Cells, basis: np.ndarray, trusted: np.ndarray, start: _Start) -> _Fit:
+    """log S and log N at the knots, by damped Gauss-Newton steps."""
     observed, knots = np.log(cells.power), len(_KNOTS)
-    unknowns = np.eye(2 * knots + 1)
+    unknowns = np.eye(2 * knots)
     slopes = np.diff(unknowns[:knots], axis=0) / np.diff(_KNOTS)[:, None]
-    bends, rises = np.diff(slopes, axis=0), np.diff(unknowns[knots:-1], axis=0)
+    bends, rises = np.diff(slopes, axis=0), np.diff(unknowns[knots:], axis=0)
     coarse = cells.frequency <= max(0.1, cells.frequency.min())
-    fine = cells.frequency >= min(0.3, cells.frequency.max())
     scene = np.median((observed - np.log(cells.gain))[coarse])
-    noise = 2 * np.log(sigma) if sigma else np.percentile(observed[fine], 25)
-    counts = [knots, knots, 1]
-    model = np.repeat([scene, noise, -5 if inexact else -30], counts)
-    free = np.repeat([True, not sigma, inexact], counts)
+    model = np.repeat([scene, 2 * np.log(start.sigma)], knots)
+    if start.slope == _POINTS:
+        model[:knots] += _POINTS * (_KNOTS - np.log(cells.frequency[coarse]).mean())
+    free = np.repeat([True, not start.known], knots)
     for iteration in range(25):
         powers = _powers(cells, basis, model)
-        _, sensor, leak = powers / powers.sum(0)
+        sensor = powers[1] / powers.sum(0)
         misfit = observed - np.log(powers.sum(0))
         # A scene follows its smooth spectrum only roughly; noise follows its own closely.
         weight = trusted / np.sqrt(1.5 / cells.members + 0.15 * (1 - sensor) ** 2 + 0.009)
         weight /= np.sqrt(1 + (weight * misfit) ** 2 / 6 * (iteration > 5))
+        fall = np.maximum(-rises @ model, 0)  # Once N falls, it may as well fall far.
         priors = (  # Rows, their usual value, and how firmly it is held.
             (bends, 0.0, np.full(len(bends), 2.0)),
-            (slopes, -0.5, np.where(slopes @ model > 0, 4.0, 1.0)),
-            (rises, 0.0, _COLOUR_PRIOR / np.sqrt(np.maximum(-rises @ model, 0) + 0.15)),
-            (unknowns[-1:], -10.0, np.array([0.3])),
+            (slopes, start.slope, np.where(slopes @ model > max(start.slope, 0), 4.0, 1.0)),
+            (rises, 0.0, _COLOUR_PRIOR / np.sqrt(fall + fall**2 + 0.15)),
         )
-        slope = (
-            np.c_[basis * (1 - sensor)[:, None], basis * sensor[:, None], leak] * weight[:, None]
-        )
+        slope = np.c_[basis * (1 - sensor)[:, None], basis * sensor[:, None]] * weight[:, None]
         jacobian = np.vstack([slope, *(rows * firm[:, None] for rows, _, firm in priors)]) * free
         wanted = np.hstack(
             [weight * misfit, *(firm * (v - rows @ model) for rows, v, firm in priors)]
@@ -173,4 +229,6 @@ def _fit(
         model = model + move
         if iteration > 6 and np.abs(move).max() < 0.02:
             break
-    return model
+    spread = 1.5 / cells.members + 0.15 * (1 - sensor) ** 2 + 0.009
+    cost = (trusted * (6 * np.log1p(misfit**2 / spread / 6))).sum()
+    return _Fit(model, float(cost + np.square(wanted[len(misfit) :]).sum()))

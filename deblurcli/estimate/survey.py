@@ -6,10 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from deblurcli.estimate import impulses
-from deblurcli.estimate.neighbours import box_mean, fill
+from deblurcli.estimate.artefacts import bad_lines, cosmic_rays
+from deblurcli.estimate.levels import quantum
+from deblurcli.estimate.neighbours import smoothed
 from deblurcli.estimate.noise import Variance, variance_line, white_sigma
-from deblurcli.estimate.sample import Sample, known_values, quantum
-from deblurcli.estimate.spectrum import Spectrum, fit_spectrum
+from deblurcli.estimate.noise_level import NoiseLevel, Spectra
+from deblurcli.estimate.regions import View, views_of
+from deblurcli.estimate.sample import Sample, known_values
+from deblurcli.estimate.spectrum import Spectrum
 from deblurcli.model.arrays import contrast
 from deblurcli.settings.section import chosen
 from deblurcli.settings.sections import noise as noises
@@ -29,53 +33,86 @@ class Survey:
     """That hold signal."""
     evenness: float
     """Mean over root mean square of the gradient: near 0.9 for texture, 0.2 for stars."""
+    level: NoiseLevel
+    skew: float
+    """Of the fine detail: near 0 for a photograph, and far above for points of light."""
+    gaps: float
+    """The share of the pixels that are missing between others."""
+    peak: float
+    """The kernel's largest tap."""
+    volume: bool
+    views: Sequence[View]
+    live: Sequence[np.ndarray]
+    """For each crop of the sample, the channels that its view holds. With none it has no view."""
 
 
 def survey(sample: Sample, taps: np.ndarray, noise: noises.NoiseSettings) -> Survey:
     """Measure what the `noise` section leaves open. `taps` is (regions, channels, *size)."""
-    crops = _lively(sample.crops)
+    crops, live = _lively(sample)
+    variances = [each[own] for each, own in zip(sample.variances, live, strict=False) if own.any()]
     step = quantum(known_values(crops))
     if noise.type in ("auto", "impulse"):
         noise = _with_impulses(noise, impulses.detect_impulses(crops, step, taps))
-    crops = _without_outliers(crops, noise, taps)
-    known = known_values(crops)
-    mean, spread = float(known.mean()), contrast(known)
-    floor = max(_NOISE_FLOOR * spread, min(step / 12**0.5, 0.02 * spread))
-    unclipped = [np.where(c >= sample.levels.highest, np.nan, c) for c in crops]
-    white = max(white_sigma(unclipped if sample.levels.clipped else crops), floor)
-
-    gaps = 1 - known.size / sum(crop.size for crop in crops)
-    grey = [fill(c.copy(), np.isnan(c)).sum(0) / len(c) ** 0.5 for c in crops]
-    given = _given_sigma(noise, mean)
-    if gaps > _MANY_GAPS:
-        given = white if given is None else given
-    given = None if given is None else max(given, _NOISE_FLOOR * spread)
-    kernel = taps.mean((0, 1))
-    alike = [crop for crop in grey if crop.shape == grey[0].shape]
-    spectrum = fit_spectrum(alike, kernel, given, gaps > _MANY_GAPS)
-    if spectrum and not given and spectrum.sigma < floor:
-        spectrum = fit_spectrum(alike, kernel, floor, filled=True)
-    if spectrum is None:  # Too few pixels to tell, so take the scene for a usual one.
-        sinks = min((2 * (given or white) / spread) ** 2, float(np.square(kernel).sum()))
-        spectrum = Spectrum(white, max(sinks, float(2 * kernel.max() - 1)), 0.3)
-    sigma = given or max(spectrum.sigma, floor)
-
-    if isinstance(noise, noises.AutoNoise | noises.PoissonNoise):
+    top = sample.levels.highest if sample.levels.clipped else np.inf
+    crops = _without_faults(crops, noise, taps, top)
+    unclipped = [np.where(c >= top, np.nan, c) for c in crops]
+    line = None
+    if noise.type in ("auto", "poisson"):
         line = variance_line(unclipped, sample.levels.lowest)
-        noise = _with_brightness(noise, line, sigma, known)
+    views = views_of(crops, variances, top, white_sigma(unclipped[:1]))
+    values = np.concatenate([view.values for view in views])
+    mean, spread = float(values.mean()), contrast(values)
+    floor = max(_NOISE_FLOOR * spread, min(step / 12**0.5, 0.02 * spread))
+    finest = max(white_sigma(unclipped, variances), floor)
+
+    gaps, kernel = float(np.mean([view.gaps for view in views])), taps.mean((0, 1))
+    spectra, given = Spectra(views, kernel), _given_sigma(noise, mean)
+    if given is None and gaps <= _MANY_GAPS:
+        level, spectrum = spectra.measure(finest, floor, _darker(views, line, mean, floor))
     else:
-        noise = noise.replace(sigma=chosen(noise.sigma, sigma))
+        given = max(finest if given is None else given, _NOISE_FLOOR * spread)
+        level, spectrum = spectra.given(given, gaps > _MANY_GAPS)
+    sigma = level.sigma
+    if spectrum is None:  # Too few pixels to tell, so take the scene for a usual one.
+        sinks = min((2 * sigma / spread) ** 2, float(np.square(kernel).sum()))
+        spectrum = Spectrum(sigma, max(sinks, float(2 * kernel.max() - 1)), 0.3)
+    if isinstance(noise, noises.AutoNoise | noises.PoissonNoise):
+        noise = _with_brightness(noise, line, sigma, values)
     return Survey(
-        noise.settle(), spectrum._replace(sigma=sigma), mean, spread, len(crops[0]), _evenness(grey)
+        noise=noise.settle(sigma=chosen(noise.sigma, sigma)),
+        spectrum=spectrum._replace(sigma=sigma),
+        mean=mean,
+        contrast=spread,
+        channels=len(crops[0]),
+        evenness=_evenness(views),
+        level=level,
+        skew=spectra.skew,
+        gaps=gaps,
+        peak=float(kernel.max()),
+        volume=kernel.ndim == 3,
+        views=views,
+        live=live,
     )
 
 
-def _lively(crops: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """Without the crops and channels that hold no signal. One always remains."""
+def _darker(views: Sequence[View], line: Variance | None, mean: float, floor: float) -> float:
+    """The noise at the mean brightness over that at the calm parts', or 1 if that is less."""
+    if line is None:
+        return 1.0
+    calm = np.concatenate([view.regions.calm + 1e-9 for view in views], None)
+    level = np.average(np.concatenate([view.brightness for view in views], None), weights=calm)
+    return (
+        max((line.gain * mean + line.base) / max(line.gain * level + line.base, floor**2), 1) ** 0.5
+    )
+
+
+def _lively(sample: Sample) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The crops and channels that hold any signal, and for each crop which channels those are."""
+    crops = sample.crops
     flat = [crop.reshape(len(crop), -1) for crop in crops]
-    varies = [np.fmax.reduce(values, 1) > np.fmin.reduce(values, 1) for values in flat]
-    kept = [crop[live] for crop, live in zip(crops, varies, strict=True) if live.any()]
-    return kept or [np.full_like(crops[0][:1], np.append(known_values(crops), 0)[0])]
+    live = [np.fmax.reduce(values, 1) > np.fmin.reduce(values, 1) for values in flat]
+    kept = [crop[own] for crop, own in zip(crops, live, strict=True) if own.any()]
+    return kept or [np.full_like(crops[0][:1], np.append(known_values(crops), 0)[0])], live
 
 
 def _with_impulses(noise: noises.NoiseSettings, found: impulses.Impulses) -> noises.NoiseSettings:
@@ -88,8 +125,8 @@ def _with_impulses(noise: noises.NoiseSettings, found: impulses.Impulses) -> noi
     )
 
 
-def _without_outliers(
-    crops: list[np.ndarray], noise: noises.NoiseSettings, taps: np.ndarray
+def _without_faults(
+    crops: list[np.ndarray], noise: noises.NoiseSettings, taps: np.ndarray, top: float
 ) -> list[np.ndarray]:
     def cleaned(masks: list[np.ndarray]) -> list[np.ndarray]:
         pairs = zip(crops, masks, strict=True)
@@ -97,7 +134,14 @@ def _without_outliers(
 
     if not isinstance(noise, noises.ImpulseNoise) or not noise.density:
         sigma = white_sigma(crops[:1])
-        return cleaned([impulses.hot_pixels(crop, 2 * sigma, taps) for crop in crops])
+        return cleaned(
+            [
+                impulses.hot_pixels(crop, 2 * sigma, taps)
+                | bad_lines(crop, sigma, taps)
+                | cosmic_rays(crop, 1.5 * sigma, taps, crop >= top)
+                for crop in crops
+            ]
+        )
     if noise.kind == "salt-and-pepper":
         return cleaned([impulses.salt_and_pepper(crop) for crop in crops])
     rough = 0.05 * contrast(known_values(crops))
@@ -141,11 +185,13 @@ def _with_brightness(
     return noises.PoissonNoise(gain=line.gain, offset=offset, sigma=read)
 
 
-def _evenness(crops: Sequence[np.ndarray]) -> float:
-    smooth = [box_mean(box_mean(crop, 3), 5) for crop in crops if min(crop.shape[-2:]) > 1]
-    if not smooth:
-        return 0.6
-    squares = np.concatenate(
-        [sum(g**2 for g in np.gradient(s, axis=(-2, -1))) for s in smooth], None
-    )
-    return float(np.sqrt(squares).mean() / np.sqrt(squares.mean())) if squares.any() else 0.6
+def _evenness(views: Sequence[View]) -> float:
+    squares = [np.zeros(0)]
+    for view in views:
+        if min(view.grey.shape[-2:]) > 1:
+            slopes = np.gradient(smoothed(smoothed(view.grey, 3), 5), axis=(-2, -1))
+            squares.append(
+                np.square(slopes).sum(0)[view.regions.usual > 0.5 * view.regions.usual.max()]
+            )
+    joined = np.concatenate(squares)
+    return float(np.sqrt(joined).mean() / np.sqrt(joined.mean())) if joined.any() else 0.6

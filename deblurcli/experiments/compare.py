@@ -6,10 +6,11 @@ import numpy as np
 
 from deblurcli.errors import SettingsError
 from deblurcli.estimate.sample import Sample, sample_of
+from deblurcli.estimate.validity import open_source
 from deblurcli.experiments import race
 from deblurcli.experiments.experiment import Outcome
+from deblurcli.image.exposure import Exposure
 from deblurcli.image.quality import peak_of, psnr
-from deblurcli.image.source import Exposure
 from deblurcli.model.problem import Problem
 from deblurcli.pipeline.choice import choose
 from deblurcli.pipeline.formulation import build_problem
@@ -36,7 +37,7 @@ def compare(
     progress: Callable[[str], None] = lambda doing: None,
 ) -> Outcome:
     psf = suited(psf, exposure.picture.pixels.shape, exposure.picture.axes)
-    source, reference = exposure.source(preset.linear_light, len(psf.size) == 3), exposure.truth
+    (source, preset), reference = open_source(exposure, preset, psf.taps), exposure.truth
     layout, notes = source.layout, list(psf.warnings)
     index = tuple(n // 2 for n in layout.stack)
     if np.prod(layout.stack) > 1:
@@ -45,7 +46,9 @@ def compare(
     shared = shared_preset(preset, algorithms or [preset.algorithm], sample, psf)
 
     def problem_in(dtype: str) -> Problem:
-        return build_problem(source.read(index, dtype=dtype), psf, shared)
+        return build_problem(
+            source.read(index, dtype=dtype), psf, shared, source.relative_variance(index, (), dtype)
+        )
 
     problem, score = problem_in(chosen(preset.precision, "float64")), None
     if reference is not None:

@@ -50,7 +50,7 @@ class Crop(NamedTuple):
         alpha = picture.alpha
         if alpha is not None:
             alpha = self.of(alpha, picture.axes.replace("S", ""))
-        return replace(picture, pixels=self.of(picture.pixels, picture.axes), alpha=alpha)
+        return replace(picture.viewed(lambda array: self.of(array, picture.axes)), alpha=alpha)
 
 
 def whole(picture: Picture) -> Crop:

@@ -12,6 +12,7 @@ from deblurcli.files.picture import Picture
 from deblurcli.files.pixels import as_rgb, is_inked
 from deblurcli.files.storage.limits import check_memory
 from deblurcli.files.storage.mapped import contiguous, converted
+from deblurcli.settings.parsing.place import split_part
 
 
 def read_image(path: Path) -> Picture:
@@ -19,8 +20,11 @@ def read_image(path: Path) -> Picture:
     name = format_of_content(path)
     if name is None:
         raise InputError(f"{path}: not an image in a known format ({', '.join(FORMATS)})")
+    (file, part), read_part = split_part(path), FORMATS[name].read_part
+    if part and not read_part:
+        raise InputError(f"{path}: only FITS files have extensions to name in brackets")
     try:
-        picture = FORMATS[name].read(path)
+        picture = read_part(file, part) if part and read_part else FORMATS[name].read(path)
     except Exception as error:  # On a damaged file, decoders raise errors of every type.
         raise InputError(f"{path}: cannot be read as {name.upper()}: {_cause(error)}") from None
     pixels = picture.pixels

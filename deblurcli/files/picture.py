@@ -1,8 +1,8 @@
 """An image in memory and what its file says of it, whatever the format."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -57,3 +57,14 @@ class Picture:
     alpha: np.ndarray | None = None
     """Shaped like `pixels` without the S axis."""
     metadata: Metadata = field(default_factory=Metadata)
+    variance: np.ndarray | None = None
+    """Of each pixel's noise, perhaps only up to a factor. Shaped like `pixels`."""
+    flagged: np.ndarray | None = None
+    """True at the pixels that the file calls bad. Shaped like `pixels`."""
+    no_data: float | None = None
+    """The value that the file uses for no data, which may be NaN."""
+
+    def viewed(self, view: Callable[[np.ndarray], np.ndarray]) -> Self:
+        """With one view taken of the pixels and of all that is shaped like them."""
+        variance, flagged = (a if a is None else view(a) for a in (self.variance, self.flagged))
+        return replace(self, pixels=view(self.pixels), variance=variance, flagged=flagged)

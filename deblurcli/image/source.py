@@ -1,14 +1,14 @@
 """The observed image as the pipeline reads it: any box of any plane, as floats with gaps."""
 
 from collections.abc import Iterator
+from functools import reduce
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from deblurcli.files.crop import Crop
-from deblurcli.files.picture import Picture
+from deblurcli.files.storage.mapped import is_mapped
 from deblurcli.image.layout import Layout
 from deblurcli.model import srgb
 from deblurcli.model.arrays import Window
@@ -18,6 +18,20 @@ Index = tuple[int, ...]
 
 _PIECE = 2**20
 """Pixels that are scanned at a time."""
+
+
+RUN = 4
+"""So many equal values in a line belong to a region. Noise seldom makes them."""
+
+
+class Gaps(NamedTuple):
+    """What is not data, besides NaN and the masks."""
+
+    fills: tuple[float, ...] = ()
+    """Values whose regions hold no data."""
+    declared: float | None = None
+    """A value that is never data. If it is NaN, its regions are not filled in."""
+    flagged: np.ndarray | None = None
 
 
 class Source:
@@ -32,33 +46,89 @@ class Source:
         self.pixels, self.layout = pixels, Layout(pixels.shape, axes, volume)
         self.masks = [self.layout.broadcast(mask, "mask") for mask in masks if mask is not None]
         self.white = self._white() if linear_light else None
+        self.gaps = Gaps()
+        self.variance: np.ndarray | None = None
+        self.unit_variance = 1.0
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether anything but NaN and the masks may mark a pixel as missing."""
+        marks = (self.gaps.declared, self.gaps.flagged, self.variance)
+        return bool(self.gaps.fills) or any(mark is not None for mark in marks)
 
     def read(self, index: Index, box: Window = (), dtype: DTypeLike = np.float64) -> np.ndarray:
         """A new array shaped (samples, *box), with NaN wherever nothing was observed."""
+        data = np.array(self.raw(index, box), dtype, order="C")
+        if self.pixels.dtype.kind == "f":
+            data[np.isinf(data)] = np.nan
+        for mask in self.masks:
+            data[self._cut(mask, index, box) == 0] = np.nan
+        for gap in (self.unusable(index, box), self.blank(index, box, rim=True)):
+            if gap is not None:
+                data[gap] = np.nan
+        return data if self.white is None else srgb.to_linear(data, self.white)
+
+    def raw(self, index: Index, box: Window = ()) -> np.ndarray:
+        """The file's own values."""
+        return self._cut(self.pixels, index, box)
+
+    def relative_variance(
+        self, index: Index, box: Window, dtype: DTypeLike = np.float64
+    ) -> np.ndarray | None:
+        """That of the values which `read` gives, over `unit_variance`; 1 in the gaps."""
+        if self.variance is None:
+            return None
+        relative = self._cut(self.variance, index, box) / np.float64(self.unit_variance)
+        if self.white is not None:
+            relative *= srgb.slope(self.raw(index, box), self.white) ** 2
+        relative[~(np.isfinite(relative) & (relative > 0))] = 1
+        return relative.astype(dtype)
+
+    def unusable(self, index: Index, box: Window) -> np.ndarray | None:
+        """The pixels that the file flags, or that have no usable variance."""
+        found = None if self.gaps.flagged is None else self._cut(self.gaps.flagged, index, box)
+        if self.variance is None:
+            return found
+        variance = self._cut(self.variance, index, box)
+        return ~(np.isfinite(variance) & (variance > 0)) | (False if found is None else found)
+
+    def blank(self, index: Index, box: Window, rim: bool = False) -> np.ndarray | None:
+        """The no-data pixels. Their `rim` is not data either, as resampling mixes it with them."""
+        declared, fills = self.gaps.declared, self.gaps.fills
+        if not self.has_gaps:
+            return None
+        values = self.raw(index, box)
+        found = np.zeros(values.shape, bool)
+        for value in fills:
+            found |= _in_runs(values == value)
+        if rim and found.any():
+            from scipy.ndimage import maximum_filter
+
+            found = maximum_filter(found, 3, axes=(-2, -1))
+        if declared is not None:
+            found |= _in_runs(np.isnan(values)) if np.isnan(declared) else values == declared
+        if self.variance is not None:
+            variance = self._cut(self.variance, index, box)
+            found |= _in_runs(~(np.isfinite(variance) & (variance > 0)))
+        return found
+
+    def _cut(self, array: np.ndarray, index: Index, box: Window) -> np.ndarray:
         place: tuple = (slice(None), *box)
         sides = list(zip(box, self.layout.extent, strict=False))
         if any(side.start < 0 or side.stop > n for side, n in sides):  # It wraps.
             place = (slice(None), *np.ix_(*(np.arange(s.start, s.stop) % n for s, n in sides)))
-        data = np.array(self.layout.plane(self.pixels, index)[place], dtype, order="C")
-        release(self.pixels)
-        if self.pixels.dtype.kind == "f":
-            data[np.isinf(data)] = np.nan
-        for mask in self.masks:
-            data[self.layout.plane(mask, index)[place] == 0] = np.nan
-            release(mask)
-        return data if self.white is None else srgb.to_linear(data, self.white)
+        part = self.layout.plane(array, index)[place]
+        if is_mapped(array):
+            part = np.array(part)
+            release(array)
+        return part
 
     def encoded(self, values: np.ndarray) -> np.ndarray:
         """Back from what `read` gives to the file's values."""
         return values if self.white is None else srgb.to_srgb(values, self.white)
 
-    def non_finite(self) -> int:
-        return sum(int(np.count_nonzero(~np.isfinite(piece))) for piece in self._raw_pieces())
-
     def _raw_pieces(self) -> Iterator[np.ndarray]:
-        for index, strip in product(self.layout.indices(), self.strips()):
-            yield self.layout.plane(self.pixels, index)[:, *strip]
-            release(self.pixels)
+        return (self.raw(*place) for place in product(self.layout.indices(), self.strips()))
 
     def _white(self) -> float:
         if self.pixels.dtype.kind in "iu":
@@ -72,19 +142,13 @@ class Source:
         return ((slice(top, min(top + height, rows)),) for top in range(0, rows, height))
 
 
-class Exposure(NamedTuple):
-    """A picture, and what else is known of its pixels."""
-
-    picture: Picture
-    mask: np.ndarray | None = None
-    """Zero where nothing was observed."""
-    truth: np.ndarray | None = None
-    """For scores alone."""
-
-    def part(self, crop: Crop) -> "Exposure":
-        cut = (each if each is None else crop.of(each, self.picture.axes) for each in self[1:])
-        return Exposure(crop.picture(self.picture), *cut)
-
-    def source(self, linear_light: bool = False, volume: bool = False) -> Source:
-        pixels, axes, alpha = self.picture.pixels, self.picture.axes, self.picture.alpha
-        return Source(pixels, axes, self.mask, alpha, linear_light=linear_light, volume=volume)
+def _in_runs(marked: np.ndarray) -> np.ndarray:
+    """The marked pixels that are among `RUN` or more in a row or a column."""
+    found = np.zeros_like(marked)
+    for axis in (-2, -1) if marked.any() else ():
+        lines, kept = marked.swapaxes(0, axis), found.swapaxes(0, axis)
+        starts = max(len(lines) - RUN + 1, 0)
+        full = reduce(np.logical_and, (lines[n : n + starts] for n in range(RUN)))
+        for n in range(RUN):
+            kept[n : n + starts] |= full
+    return found

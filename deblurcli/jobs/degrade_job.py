@@ -9,7 +9,7 @@ import numpy as np
 
 from deblurcli.files.images import write_image
 from deblurcli.files.storage.atomic import replacing
-from deblurcli.image.source import Exposure
+from deblurcli.image.exposure import Exposure
 from deblurcli.jobs.job import Cost
 from deblurcli.jobs.task_images import blank_output, filled, output_warnings, read_input
 from deblurcli.pipeline.degradation import degrade_array

@@ -17,12 +17,12 @@ from deblurcli.files.picture import Picture
 from deblurcli.files.pixels import is_inked
 from deblurcli.files.storage.atomic import replacing_all
 from deblurcli.files.storage.limits import within
+from deblurcli.image.exposure import Exposure
 from deblurcli.image.quality import measure
-from deblurcli.image.source import Exposure
 from deblurcli.jobs import task_images
 from deblurcli.jobs.job import Cost
-from deblurcli.pipeline.assembly import Result
 from deblurcli.pipeline.restoration import Resources, restore_exposure
+from deblurcli.pipeline.result import Result
 from deblurcli.pipeline.tiles import surroundings
 from deblurcli.priors.table import PRIORS
 from deblurcli.psf.fit import Fitted, fit_kernel, mismatches, spacing_of
@@ -67,6 +67,7 @@ class RestoreJob:
     mapper: Callable | None = None
     """Sends tiles elsewhere to be solved."""
     crop: Crop | None = None
+    variance: Path | None = None
     asked: Preset | None = None
     """If all share a blind kernel: the preset before it, by which finished files are known."""
 
@@ -86,7 +87,10 @@ class RestoreJob:
     def also_reads(self, tasks: Iterable[Task]) -> list[Path]:
         """Every file that the tasks read, apart from their inputs."""
         references = map(self._reference_for, tasks)
-        return [*kernel_files(self.preset.kernel), *filter(None, (self.mask, *references))]
+        return [
+            *kernel_files(self.preset.kernel),
+            *filter(None, (self.mask, self.variance, *references)),
+        ]
 
     def review(self, task: Task) -> Record | None:
         if not os.path.lexists(task.output):
@@ -111,7 +115,9 @@ class RestoreJob:
     def _read(self, task: Task) -> _Work:
         """All that can be refused is refused here, before the solve."""
         reference = self._reference_for(task)
-        exposure = task_images.read_exposure(task.input, self.axes, self.mask, reference)
+        exposure = task_images.read_exposure(
+            task.input, self.axes, self.mask, reference, self.variance
+        )
         part, warnings = cropped(exposure.picture, self.crop)
         blank = task_images.blank_output(part, task, self.dtype)
         if self.blind and task.kernel.is_dir():
@@ -133,6 +139,7 @@ class RestoreJob:
             *(str(task.input), str(task.output), "restored"),
             warnings=tuple(warnings),
             mask=str(self.mask) if self.mask else None,
+            variance=str(self.variance) if self.variance else None,
             reference=str(reference) if reference else None,
             crop=tuple(self.crop) if self.crop else None,
             requested=self._requested(task),
@@ -174,18 +181,21 @@ class RestoreJob:
         return record
 
     def _requested(self, task: Task) -> Requested:
-        mask = str(self.mask.absolute()) if self.mask else None
+        mask, variance = (str(p.absolute()) if p else None for p in (self.mask, self.variance))
         preset, blind = dump_preset(self.asked or self.preset), None
         if self.blind:
             blind = "{model}, size {size}".format(**preset["kernel"])
             blind += ", once" if self.asked else ""
-        return Requested(settings_checksum(preset), self.dtype, task.format, self.axes, mask, blind)
+        return Requested(
+            settings_checksum(preset), self.dtype, task.format, self.axes, mask, blind, variance
+        )
 
     def _checksums(self, task: Task, psf: Psf | None) -> Checksums:
         return Checksums(
             input=image_checksum(task.input),
             kernel=array_checksum(psf.taps) if psf else None,
-            mask=file_checksum(self.mask) if self.mask else None,
+            mask=image_checksum(self.mask) if self.mask else None,
+            variance=image_checksum(self.variance) if self.variance else None,
         )
 
     def _reference_for(self, task: Task) -> Path | None:
@@ -193,7 +203,7 @@ class RestoreJob:
 
 
 def _with_result(record: Record, result: Result, lost: list[str]) -> Record:
-    figures = ("iterations", "stop_reason", "solve_seconds", "objective")
+    figures = ("verdict", "iterations", "stop_reason", "solve_seconds", "objective")
     return replace(
         record,
         warnings=tuple(dict.fromkeys((*result.warnings, *record.warnings, *lost))),

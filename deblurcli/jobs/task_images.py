@@ -12,7 +12,8 @@ from deblurcli.files.metadata.axes import with_axes
 from deblurcli.files.picture import Picture
 from deblurcli.files.pixels import cast
 from deblurcli.files.storage.mapped import converted, finite_range
-from deblurcli.image.source import Exposure
+from deblurcli.image.exposure import Exposure, check_variance
+from deblurcli.image.layout import Layout
 from deblurcli.records.task import Task
 
 
@@ -23,11 +24,30 @@ def read_input(path: Path, axes: str | None) -> Picture:
 
 
 def read_exposure(
-    path: Path, axes: str | None, mask: Path | None, reference: Path | None = None
+    path: Path,
+    axes: str | None,
+    mask: Path | None,
+    reference: Path | None = None,
+    variance: Path | None = None,
 ) -> Exposure:
     picture = read_input(path, axes)
     truth = read_reference(reference, picture, axes) if reference else None
-    return Exposure(picture, read_mask(mask, picture, axes) if mask else None, truth)
+    seen = read_mask(mask, picture, axes) if mask else None
+    return Exposure(
+        picture, seen, truth, _read_variance(variance, picture, axes) if variance else None
+    )
+
+
+def _read_variance(path: Path, source: Picture, axes: str | None) -> np.ndarray:
+    values = _read("variance", path).pixels
+    if axes and values.ndim == len(axes):
+        values = _read("variance", path, axes).pixels
+    try:
+        values = Layout(source.pixels.shape, source.axes).broadcast(values, "variance")
+    except InputError:
+        raise _misfit("variance", path, values, source) from None
+    check_variance(values, f"the variance {path}")
+    return values
 
 
 def find_reference(reference: Path, name: Path) -> Path | None:

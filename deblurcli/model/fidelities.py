@@ -1,7 +1,7 @@
 """The functionals that compare a blurred scene with the observed image."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,16 +9,20 @@ import numpy as np
 from deblurcli.model.arrays import length, strips, total
 from deblurcli.model.functionals import Functional
 
-MISSING, OBSERVED, CLIPPED = 0, 1, 2
-"""How far a pixel is trusted. A clipped one is only a lower bound."""
+Steps = np.ndarray | float
+"""One for all pixels, or one for each."""
 
 
 @dataclass(frozen=True, eq=False)
 class Fidelity(Functional):
+    """The sum over the pixels of a weight times a penalty."""
+
     data: np.ndarray
-    """Finite everywhere, also where it is not trusted."""
-    trust: np.ndarray | None
-    """uint8, shaped like `data`. None when every pixel was observed."""
+    """Finite everywhere, also where it has no weight."""
+    weight: np.ndarray | None
+    """Shaped and typed like `data`; 0 where nothing was observed. None is 1 everywhere."""
+    clipped: np.ndarray | None = field(default=None, kw_only=True)
+    """Where the data are only a lower bound. It needs a `weight`."""
 
     @property
     def target(self) -> np.ndarray:
@@ -31,33 +35,35 @@ class Fidelity(Functional):
 
     def part(self, piece: Any) -> Self:
         """The same fidelity for the pixels at this index."""
-        trust = None if self.trust is None else self.trust[piece]
-        return replace(self, data=self.data[piece], trust=trust)
+        weight, clipped = (a if a is None else a[piece] for a in (self.weight, self.clipped))
+        return replace(self, data=self.data[piece], weight=weight, clipped=clipped)
 
     def _value(self, y: np.ndarray) -> float:
-        if self.trust is None:
+        if self.weight is None:
             return total(self._penalty(y))
-        penalty = self._penalty(np.where(self.binds(y), y, self.target))
-        return total(np.where(self.trust == MISSING, 0, penalty))
+        return total(self.weight * self._penalty(np.where(self.binds(y), y, self.target)))
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
-        moved = self._prox(v, step)
-        return moved if self.trust is None else np.where(self.binds(v), moved, v)
+        if self.weight is None:
+            return self._prox(v, step)
+        return np.where(self.binds(v), self._prox(v, self.weight * v.dtype.type(step)), v)
 
     def residual(self, y: np.ndarray) -> np.ndarray:
         """y − target, and zero where the data do not object."""
         difference = y - self.target
-        return difference if self.trust is None else difference * self.binds(y)
+        return difference if self.weight is None else difference * self.binds(y)
 
     def binds(self, y: np.ndarray) -> np.ndarray:
         """Where the data have a say about y."""
-        return (self.trust == OBSERVED) | ((self.trust == CLIPPED) & (y < self.target))
+        assert self.weight is not None
+        seen = self.weight > 0
+        return seen if self.clipped is None else seen & ~(self.clipped & (y >= self.target))
 
     @abstractmethod
     def _penalty(self, y: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
-    def _prox(self, v: np.ndarray, step: float) -> np.ndarray: ...
+    def _prox(self, v: np.ndarray, step: Steps) -> np.ndarray: ...
 
 
 class SquaredError(Fidelity):
@@ -66,7 +72,7 @@ class SquaredError(Fidelity):
     def _penalty(self, y: np.ndarray) -> np.ndarray:
         return 0.5 * np.square(y - self.data)
 
-    def _prox(self, v: np.ndarray, step: float) -> np.ndarray:
+    def _prox(self, v: np.ndarray, step: Steps) -> np.ndarray:
         return v - (v - self.data) * (step / (1 + step))
 
 
@@ -76,7 +82,7 @@ class AbsoluteError(Fidelity):
     def _penalty(self, y: np.ndarray) -> np.ndarray:
         return np.abs(y - self.data)
 
-    def _prox(self, v: np.ndarray, step: float) -> np.ndarray:
+    def _prox(self, v: np.ndarray, step: Steps) -> np.ndarray:
         return v - (v - self.data).clip(-step, step)
 
 
@@ -91,20 +97,20 @@ class Huber(Fidelity):
         inside = np.minimum(size, self.delta)
         return inside * (size - inside / 2)
 
-    def _prox(self, v: np.ndarray, step: float) -> np.ndarray:
+    def _prox(self, v: np.ndarray, step: Steps) -> np.ndarray:
         return v - step * ((v - self.data) / (1 + step)).clip(-self.delta, self.delta)
 
 
 @dataclass(frozen=True, eq=False)
 class Ball(Fidelity):
-    """The constraint ‖y − b‖ ≤ radius."""
+    """The constraint ‖y − b‖ ≤ radius, over the pixels that have any weight."""
 
     radius: float
 
     def _penalty(self, y: np.ndarray) -> np.ndarray:
         return np.zeros(1)
 
-    def _prox(self, v: np.ndarray, step: float) -> np.ndarray:
+    def _prox(self, v: np.ndarray, step: Steps) -> np.ndarray:
         residual = self.residual(v)
         return v - residual * self.excess(length(residual))
 
@@ -127,7 +133,7 @@ class Poisson(Fidelity):
         mean = y + self.background
         return mean - self.data * np.log(np.maximum(mean, np.finfo(y.dtype).tiny))
 
-    def _prox(self, v: np.ndarray, step: float) -> np.ndarray:
+    def _prox(self, v: np.ndarray, step: Steps) -> np.ndarray:
         # The positive root of m² − 2hm − step·b, in a form that does not cancel for h < 0.
         half = (v + (self.background - step)) / 2
         product = step * self.data

@@ -34,6 +34,8 @@ class Problem:
     bounds: Box | None
     scale: Scale | None = None
     """The whole image's, so that all its planes and tiles take the same steps."""
+    first: np.ndarray | None = None
+    """The scene to start from, if a better one than the data is known."""
 
     @property
     def blur(self) -> Blur:
@@ -60,7 +62,7 @@ class Problem:
         return (Term(self.fidelity, self.measurement), *self.regularisers)
 
     def start(self) -> np.ndarray:
-        return self.measurement.guess(self.fidelity.target)
+        return self.measurement.guess(self.fidelity.target) if self.first is None else self.first
 
     def project(self, x: np.ndarray) -> np.ndarray:
         return x if self.bounds is None else self.bounds.prox(x)

@@ -1,82 +1,83 @@
-"""Doing an image's pieces in order, and gathering them into one output and one log."""
+"""Doing one channel's pieces in order, and gathering them into the output and one log."""
 
+import math
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
+from deblurcli.estimate.sample import Sample
 from deblurcli.files.pixels import cast
 from deblurcli.image.quality import peak_of, psnr
 from deblurcli.image.source import Index, Source
 from deblurcli.model.arrays import Window
-from deblurcli.model.problem import Scale
-from deblurcli.pipeline import channels
 from deblurcli.pipeline.piece import Mapper, Piece, Restored, cut_piece, restore_piece
 from deblurcli.pipeline.tiles import Tile, tiles
 from deblurcli.psf.taps import Psf
 from deblurcli.runtime.memory import release
-from deblurcli.settings.preset import Preset, Resolved
+from deblurcli.settings.preset import Resolved
 from deblurcli.solvers.driver import Monitor, Row, continued
 
+_NOTICEABLE = 0.05
+"""Of an integer type's range. A smaller overshoot is cut off without a word."""
 
-@dataclass(frozen=True)
-class Result:
-    """A restored image and how it came about."""
 
-    image: np.ndarray
-    """Floating point, in the shape and units of the input; neither rounded nor stretched."""
-    kernel: np.ndarray
-    """As it was used. With a kernel for each channel or region, those axes come first."""
-    preset: Preset
-    """The settings with every `auto` resolved. Passing them back repeats the run."""
-    iterations: int
-    stop_reason: str
-    """`tolerance` or `max_iter`."""
-    solve_seconds: float
-    objective: float
-    history: tuple[Row, ...]
-    warnings: tuple[str, ...]
+class Canvas(NamedTuple):
+    """What all the channels of an image share."""
+
+    source: Source
+    out: np.ndarray
+    reference: np.ndarray | None
+    monitor: Monitor
+    mapper: Mapper | None
+
+    def write(
+        self, index: Index, window: Window, values: np.ndarray, where: np.ndarray | bool = True
+    ) -> None:
+        target = self.source.layout.plane(self.out, index)[:, *window]
+        np.copyto(target, cast(values, self.out.dtype), where=where)
+        release(self.out)
 
 
 class Assembly:
-    def __init__(
-        self,
-        source: Source,
-        out: np.ndarray,
-        reference: np.ndarray | None,
-        monitor: Monitor,
-        warnings: list[str],
-    ) -> None:
-        self.source, self.out, self.monitor, self.warnings = source, out, monitor, warnings
-        self.reference, self.peak = reference, 0.0 if reference is None else peak_of(reference)
-        self.history: list[Row] = []
-        self.stop_reason, self.objective = "tolerance", 0.0
-        self.hot_pixels = 0
+    """One attempt at one channel. Its log goes on from the row `last` of the channels before."""
 
-    def channel(
-        self, number: int, preset: Resolved, psf: Psf, scale: Scale, mapper: Mapper | None
-    ) -> Resolved:
-        """Restore one channel, and return its preset with the step sizes that were used."""
-        layout = self.source.layout
-        parts = list(tiles(preset, psf, layout.extent))
-        places = list(product(layout.indices(number), parts))
-        remote = mapper if len(parts) > 1 else None
+    def __init__(self, canvas: Canvas, number: int, sample: Sample, last: Row | None) -> None:
+        self.canvas, self.number, self.sample, self.last = canvas, number, sample, last
+        self.peak = 0.0 if canvas.reference is None else peak_of(canvas.reference)
+        self.history: list[Row] = []
+        self.warnings: list[str] = []
+        self.stop_reason, self.objective = "tolerance", 0.0
+        self.masked: Counter[str] = Counter()
+        self.highest_cut = -math.inf
+        """The highest value that the output's type could not hold."""
+        self.crops = [np.nan_to_num(crop) for crop in sample.crops]
+        """The result at the sample's places, before it is rounded."""
+
+    def run(self, preset: Resolved, psf: Psf) -> Resolved:
+        """Restore the channel, and return its preset with the step sizes that were used."""
+        source, watcher = self.canvas.source, self.canvas.monitor
+        parts, scale = list(tiles(preset, psf, source.layout.extent)), self.sample.scale()
+        places = list(product(source.layout.indices(self.number), parts))
+        remote = self.canvas.mapper if len(parts) > 1 else None
 
         def share(done: int) -> float:
-            return (number + done / len(places)) / layout.channels
+            return (self.number + done / len(places)) / source.layout.channels
 
         def piece(done: int, here: bool) -> Piece:
             index, tile = places[done]
-            monitor = replace(self.monitor, psnr=self._scorer(index, tile))
-            monitor = monitor.part(share(done), share(done + 1), self._last())
-            made = cut_piece(self.source, index, tile, psf, preset, scale)
+            monitor = replace(watcher, psnr=self._scorer(index, tile))
+            monitor = monitor.part(share(done), share(done + 1), self.last)
+            made = cut_piece(source, index, tile, psf, preset, scale)
             return replace(made, monitor=monitor if here else Monitor(log_every=monitor.log_every))
 
         def take(done: int, restored: Restored | None) -> None:
             self._take(*places[done], restored)
-            if remote and self.monitor.watch and self.history:
-                self.monitor.watch(self.history[-1], share(done + 1))
+            if remote and watcher.watch and self.last:
+                watcher.watch(self.last, share(done + 1))
 
         # The first piece settles the step sizes for the others.
         if first := restore_piece(piece(0, here=True)):
@@ -88,49 +89,54 @@ class Assembly:
             take(done, restored)
         return preset
 
-    def copy(self, index: Index, box: Window) -> None:
-        self._write(index, box, self.source.layout.plane(self.source.pixels, index)[:, *box])
-        release(self.source.pixels)
-
-    def result(self, presets: list[Resolved], psf: Psf) -> Result:
-        if self.hot_pixels:
-            self.warnings.append(f"hot or dead pixels masked and filled in: {self.hot_pixels}")
-        return Result(
-            image=self.out,
-            kernel=psf.taps.reshape([n for n in psf.taps.shape[:2] if n > 1] + list(psf.size)),
-            preset=channels.join([preset.as_preset() for preset in presets]),
-            iterations=len(self.history),
-            stop_reason=self.stop_reason,
-            solve_seconds=self.history[-1].seconds if self.history else 0.0,
-            objective=self.objective,
-            history=tuple(self.history),
-            warnings=tuple(dict.fromkeys(self.warnings)),
-        )
-
     def _take(self, index: Index, tile: Tile, restored: Restored | None) -> None:
+        source, blank = self.canvas.source, self.canvas.source.blank(index, tile.outer)
+        blank = None if blank is None else blank[:, *tile.inner]
         if restored is None:
-            self.copy(index, tile.core)
-            self.warnings.append("a part without a usable pixel was left as it is")
+            self.canvas.write(index, tile.core, source.raw(index, tile.core))
+            if blank is None or not blank.any():
+                self.warnings.append("a part without a usable pixel was left as it is")
             return
-        solution, last = restored.solution, self._last()
-        self._write(index, tile.core, self.source.encoded(solution.x[:, *tile.inner]))
+        solution, last = restored.solution, self.last
+        x = solution.x[:, *tile.inner]
+        self._keep_crops(index, tile.core, x)
+        x = source.encoded(x)
+        self.canvas.write(index, tile.core, x)
+        if blank is not None:
+            self.canvas.write(index, tile.core, source.raw(index, tile.core), blank)
+        if self.canvas.out.dtype.kind in "iu":
+            top, most = float(x.max()), np.iinfo(self.canvas.out.dtype).max
+            self.highest_cut = max(
+                self.highest_cut, top if top > (1 + _NOTICEABLE) * most else -math.inf
+            )
         self.history += (continued(row, last) for row in solution.history)
+        self.last = self.history[-1]
         self.objective += solution.objective
         self.warnings += restored.warnings
-        self.hot_pixels += restored.hot_pixels
+        self.masked += restored.masked
         if self.stop_reason != "max_iter":
             self.stop_reason = solution.stop_reason
 
-    def _write(self, index: Index, box: Window, values: np.ndarray) -> None:
-        self.source.layout.plane(self.out, index)[:, *box] = cast(values, self.out.dtype)
-        release(self.out)
-
-    def _last(self) -> Row | None:
-        return self.history[-1] if self.history else None
+    def _keep_crops(self, index: Index, core: Window, x: np.ndarray) -> None:
+        for crop, (own, window) in zip(self.crops, self.sample.places, strict=True):
+            shared = [
+                (max(a.start, b.start), min(a.stop, b.stop))
+                for a, b in zip(core, window, strict=True)
+            ]
+            if own == index and all(start < stop for start, stop in shared):
+                there, here = (
+                    [
+                        slice(a - side.start, b - side.start)
+                        for (a, b), side in zip(shared, frame, strict=True)
+                    ]
+                    for frame in (window, core)
+                )
+                crop[:, *there] = x[:, *here]
 
     def _scorer(self, index: Index, tile: Tile) -> Callable[[np.ndarray], float] | None:
-        if self.reference is None:
+        source, _, reference, *_ = self.canvas
+        if reference is None:
             return None
-        truth = np.array(self.source.layout.plane(self.reference, index)[:, *tile.core])
-        release(self.reference)
-        return lambda x: psnr(self.source.encoded(x[:, *tile.inner]), truth, self.peak)
+        truth = np.array(source.layout.plane(reference, index)[:, *tile.core])
+        release(reference)
+        return lambda x: psnr(source.encoded(x[:, *tile.inner]), truth, self.peak)

@@ -4,8 +4,9 @@ import math
 from typing import Any, cast
 
 from deblurcli.errors import SettingsError
-from deblurcli.estimate.sample import Levels, Sample
+from deblurcli.estimate.sample import Sample
 from deblurcli.estimate.survey import Survey, survey
+from deblurcli.estimate.weight import amounts
 from deblurcli.pipeline.fidelity_table import FIDELITIES
 from deblurcli.priors.prior import Guide
 from deblurcli.priors.table import PRIORS
@@ -17,26 +18,29 @@ from deblurcli.settings.sections.objective import FidelitySettings, ResolvedFide
 from deblurcli.solvers.scope import Scope, needs_of
 from deblurcli.solvers.table import METHODS, refusal
 
+_TOLERANCE = 5e-4
+"""The change in a step at which the engine stops, as a share of the contrast."""
 
-def choose(preset: Preset, sample: Sample, psf: Psf) -> Resolved:
+
+def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None) -> Resolved:
     """Unless the preset says otherwise, for a whole image with equal steps along its axes."""
-    found, levels = survey(sample, psf.taps, preset.noise), sample.levels
+    found, levels = found or survey(sample, psf.taps, preset.noise), sample.levels
     method = METHODS[preset.algorithm.type]
-    fidelity = _fidelity(preset.fidelity, found, levels, method.scope)
+    fidelity = _fidelity(preset.fidelity, found, sample, method.scope)
     terms = chosen(preset.regulariser, _usual_terms(method.scope, len(psf.size)))
-    weight = (
-        preset.strength * FIDELITIES[fidelity.type].tv_weight(fidelity, found) / max(len(terms), 1)
-    )
+    usual = amounts(found)
+    weight = FIDELITIES[fidelity.type].tv_weight(fidelity, found, usual.weight) * preset.strength
     free = preset.algorithm.type == preset.fidelity.type == "auto"
-    guide = Guide(found, weight, preset.strength, free)
+    guide = Guide(found, usual, weight / max(len(terms), 1), preset.strength, free)
     exact = preset.fidelity.type != "auto" and preset.regulariser != "auto"
     positive = levels.lowest >= 0 and not exact
     if set(psf.size) == {1} and not terms:
         positive = False
     elif isinstance(fidelity, objective.KlFidelity):
         positive = levels.lowest >= 0 or method.scope.bounds == "positive"
-    size = math.hypot(found.mean, found.contrast)
-    tol = 5e-4 * found.contrast / size if method.tol is None else method.tol
+    contrast, mean = sample.scale()  # Bright stars and all, since the change is measured so.
+    size = math.hypot(mean, contrast)
+    tol = _TOLERANCE * contrast / size if method.tol is None else method.tol
     limit = min(method.max_iter, 200) if len(psf.size) == 3 else method.max_iter
     return Resolved.of(
         preset,
@@ -54,6 +58,8 @@ def choose(preset: Preset, sample: Sample, psf: Psf) -> Resolved:
         precision=chosen(preset.precision, method.precision if 1e-6 < size < 1e9 else "float64"),
         spacing=chosen(preset.spacing, (1.0, 1.0, 1.0)),
         tile=chosen(preset.tile, "none"),
+        no_data=chosen(preset.no_data, ()),
+        unit_variance=chosen(preset.unit_variance, "none"),
     )
 
 
@@ -66,23 +72,28 @@ def choose_for_batch(preset: Preset, sample: Sample, psf: Psf) -> Preset:
     clipping = METHODS[preset.algorithm.type].scope.clipping
     own: Section = preset.fidelity
     if preset.fidelity.type == "auto":
-        own = FIDELITIES[fidelity.type].section().replace(clipped_at="auto" if clipping else None)
-    keys = {"clipped_at", "radius"} & type(own).model_fields.keys()
+        own = FIDELITIES[fidelity.type].section()
+        own = own.replace(clipped_at="auto", also_clipped_at="auto") if clipping else own
+    keys = {"clipped_at", "also_clipped_at", "radius"} & type(own).model_fields.keys()
     return shared.replace(fidelity=fidelity.replace(**{key: getattr(own, key) for key in keys}))
 
 
 def _fidelity(
-    asked: FidelitySettings, found: Survey, levels: Levels, scope: Scope
+    asked: FidelitySettings, found: Survey, sample: Sample, scope: Scope
 ) -> ResolvedFidelity:
-    name, section = str(asked.type), cast(Any, asked)
+    name, section, levels = str(asked.type), cast(Any, asked), sample.levels
     if name == "auto":
         name = "kl" if found.noise.type == "poisson" else "l2"
         if scope.fidelities and name not in scope.fidelities:
             name = scope.fidelities[0]
         clipped_at: Any = "auto" if scope.clipping else None
         section = FIDELITIES[name].section(clipped_at=clipped_at, reject_outliers=True)
+        section = section.replace(
+            also_clipped_at=clipped_at or (), reject_artefacts=True, reweight=scope.terms is None
+        )
         section = section.replace(conserve_flux=scope.terms is None) if name == "kl" else section
-    choices = {"clipped_at": levels.highest if levels.clipped else None}
+    choices: dict[str, Any] = {"clipped_at": levels.highest if levels.clipped else None}
+    choices["also_clipped_at"] = sample.saturation
     choices |= FIDELITIES[name].choices(section, found, levels)
     return section.settle(**{key: chosen(getattr(section, key), choices[key]) for key in choices})
 

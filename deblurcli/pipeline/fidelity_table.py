@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deblurcli.estimate import weight as rules
-from deblurcli.estimate.sample import Levels
+from deblurcli.estimate.levels import Levels
 from deblurcli.estimate.survey import Survey
+from deblurcli.estimate.weight import count_level
 from deblurcli.model import fidelities
 from deblurcli.settings.sections import objective
 
@@ -18,8 +18,9 @@ _HUBER = 1.345
 class DataTerm(NamedTuple):
     section: type[objective.NamedFidelity]
     functional: Callable[[Any, np.ndarray, np.ndarray | None], fidelities.Fidelity]
-    """From the resolved section, the data and the trust in them."""
-    tv_weight: Callable[[Any, Survey], float]
+    """From the resolved section, the data and the unit variance over each pixel's own."""
+    tv_weight: Callable[[Any, Survey, float], float]
+    """From the weight that suits `l2`."""
     choices: Callable[[Any, Survey, Levels], dict[str, float]] = lambda *_: {}
     """The values of its own keys where they are `auto`."""
 
@@ -41,34 +42,34 @@ def _shift(section: objective.KlFidelity, found: Survey, levels: Levels) -> dict
 FIDELITIES = {
     "l2": DataTerm(
         objective.L2Fidelity,
-        lambda _, data, trust: fidelities.SquaredError(data, trust),
-        lambda _, found: rules.tv_weight(found),
+        lambda _, data, weight: fidelities.SquaredError(data, weight),
+        lambda _, found, l2: l2,
     ),
     "l1": DataTerm(
         objective.L1Fidelity,
-        lambda _, data, trust: fidelities.AbsoluteError(data, trust),
-        lambda s, found: max(
-            rules.tv_weight(found) / found.spectrum.sigma, _against_impulses(s, found)
+        lambda _, data, weight: fidelities.AbsoluteError(
+            data, weight if weight is None else np.sqrt(weight)
         ),
+        lambda s, found, l2: max(l2 / found.spectrum.sigma, _against_impulses(s, found)),
     ),
     "huber": DataTerm(
         objective.HuberFidelity,
-        lambda s, data, trust: fidelities.Huber(data, trust, s.delta),
-        lambda s, found: max(rules.tv_weight(found), _against_impulses(s, found) * s.delta),
+        lambda s, data, weight: fidelities.Huber(data, weight, s.delta),
+        lambda s, found, l2: max(l2, _against_impulses(s, found) * s.delta),
         lambda _, found, levels: {"delta": _HUBER * found.spectrum.sigma},
     ),
     "ball": DataTerm(
         objective.BallFidelity,
-        lambda s, data, trust: fidelities.Ball(data, trust, s.radius),
+        lambda s, data, weight: fidelities.Ball(data, weight, s.radius),
         lambda *_: 1.0,
         lambda _, found, levels: {"radius": found.spectrum.sigma * levels.observed**0.5},
     ),
     "kl": DataTerm(
         objective.KlFidelity,
-        lambda s, b, trust: fidelities.Poisson(
-            np.maximum(b + s.shift, 0), trust, s.background + s.shift
+        lambda s, b, weight: fidelities.Poisson(
+            np.maximum(b + s.shift, 0), weight, s.background + s.shift
         ),
-        lambda s, found: rules.kl_weight(found, s.shift),
+        lambda s, found, l2: l2 / count_level(found, s.shift),
         _shift,
     ),
 }

@@ -1,16 +1,19 @@
 """A piece of work is one tile of one plane, with nothing left to choose. Any process can do it."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from deblurcli.image.source import Index, Source
-from deblurcli.model.fidelities import MISSING
+from deblurcli.model.arrays import Window
 from deblurcli.model.problem import Problem, Scale
-from deblurcli.pipeline.formulation import build_problem
+from deblurcli.pipeline.formulation import build_blur, state_problem
+from deblurcli.pipeline.misfit import confidence, fill_moats, reweighted
 from deblurcli.pipeline.tiles import Tile, open_cuts
+from deblurcli.pipeline.weights import IMPULSES, observe
 from deblurcli.priors.plug_and_play import live_channels, refine
 from deblurcli.priors.prior import Stage
 from deblurcli.priors.table import PRIORS
@@ -32,7 +35,11 @@ class Piece:
     psf: Psf
     preset: Resolved
     scale: Scale
-    monitor: Monitor
+    variance: np.ndarray | None = None
+    """Relative to the unit variance."""
+    core: Window = ()
+    """The part of the plane that is kept."""
+    monitor: Monitor = field(default_factory=Monitor)
 
 
 def cut_piece(
@@ -46,7 +53,8 @@ def cut_piece(
             share = plane[0].size / np.prod(extent)
             radius = preset.fidelity.radius * float(share) ** 0.5
             preset = preset.replace(fidelity=preset.fidelity.replace(radius=radius))
-    return Piece(plane, psf, preset, scale, Monitor())
+    variance = source.relative_variance(index, tile.outer, preset.precision)
+    return Piece(plane, psf, preset, scale, variance, tile.inner)
 
 
 _PILOT_TOLERANCE = 4
@@ -58,43 +66,61 @@ class Restored(NamedTuple):
     """Its `x` is cut to the image."""
     algorithm: AlgorithmSettings
     warnings: list[str]
-    hot_pixels: int
-    """How many were masked, where the noise is not impulses."""
+    masked: Counter[str]
+    """How many pixels of each kind of fault were found in the core."""
 
 
 def restore_piece(piece: Piece) -> Restored | None:
     """None if it has no usable pixel. Its plane is used up."""
-    preset, monitor, gaps = piece.preset, piece.monitor, np.count_nonzero(np.isnan(piece.plane))
-    if gaps == piece.plane.size:
+    preset, monitor, plane = piece.preset, piece.monitor, piece.plane
+    if np.isnan(plane).all():
         return None
-    problem = replace(build_problem(piece.plane, piece.psf, preset), scale=piece.scale)
-    window, trust, hot = problem.blur.window, problem.fidelity.trust, 0
-    if trust is not None and preset.noise.type != "impulse":
-        hot = int(np.count_nonzero(trust == MISSING) - gaps)
+    blur = build_blur(piece.psf, plane.shape, preset.boundary, plane.dtype)
+    seen, window = observe(plane, piece.variance, blur, preset), blur.window
+    masked = Counter(
+        {name: int(found[:, *piece.core].sum()) for name, found in seen.faults.items()}
+    )
+    problem = replace(state_problem(blur, seen, preset), scale=piece.scale)
+    del seen, masked[IMPULSES]
     if score := monitor.psnr:
         monitor = replace(monitor, psnr=lambda x: score(x[window]))
     algorithm, warnings = tune(problem, preset.algorithm)
-    solution = _solve(problem, preset.replace(algorithm=algorithm), monitor)
+    return Restored(
+        _solve(problem, preset.replace(algorithm=algorithm), monitor), algorithm, warnings, masked
+    )
+
+
+def _solve(problem: Problem, preset: Resolved, monitor: Monitor) -> Solution:
+    """The convex problem; again if its weights change; then any denoising stage.
+
+    `max_iter` bounds them all together, and a short run is shared between them.
+    """
+    tol, steps = preset.tolerances.tol, preset.tolerances.max_iter
+    stage = _stage(problem, preset) if steps > 1 else None
+    rounds = min(stage.rounds, steps // 2) if stage else 0
+    tol, steps, end = (_PILOT_TOLERANCE * tol, steps - rounds, 0.3) if stage else (tol, steps, 1)
+    solution = solve(problem, iterate(problem, preset.algorithm), tol, steps, monitor.part(0, end))
+    left = steps - len(solution.history)
+    share = confidence(problem, solution.x, preset) if preset.fidelity.reweight and left else None
+    if share is not None:
+        problem = reweighted(problem, share, solution.x)
+        again = monitor.part(end, end, solution.history[-1])
+        solution = solution.followed_by(
+            solve(problem, iterate(problem, preset.algorithm), tol, left, again)
+        )
+    if stage:
+        later = refine(problem, solution.x, stage._replace(rounds=rounds))
+        last = monitor.part(end, 1, solution.history[-1])
+        solution = solution.followed_by(solve(problem, later, 0, rounds + 1, last))
     x = solution.x
     if preset.fidelity.type == "kl" and preset.fidelity.conserve_flux:
         from deblurcli.pipeline.flux import conserve_flux
 
         x = conserve_flux(problem, x)
-    return Restored(replace(solution, x=x[window]), algorithm, warnings, hot)
-
-
-def _solve(problem: Problem, preset: Resolved, monitor: Monitor) -> Solution:
-    tol, max_iter = preset.tolerances.tol, preset.tolerances.max_iter
-    stage = _stage(problem, preset) if max_iter > 1 else None
-    if stage is None:
-        return solve(problem, iterate(problem, preset.algorithm), tol, max_iter, monitor)
-    # `max_iter` bounds both stages together, and a short run is shared between them.
-    rounds = min(stage.rounds, max_iter // 2)
-    steps = iterate(problem, preset.algorithm)
-    pilot = solve(problem, steps, _PILOT_TOLERANCE * tol, max_iter - rounds, monitor.part(0, 0.3))
-    steps = refine(problem, pilot.x, stage._replace(rounds=rounds))  # Frees the engine's arrays.
-    later = solve(problem, steps, 0, rounds + 1, monitor.part(0.3, 1, pilot.history[-1]))
-    return pilot.followed_by(later)
+    x = x[problem.blur.window]
+    if share is not None:
+        fill_moats(x, problem, share)
+    return replace(solution, x=x)
 
 
 def _stage(problem: Problem, preset: Resolved) -> Stage | None:

@@ -1,5 +1,6 @@
-"""Restore an array: choose the settings once a channel, then solve piece by piece."""
+"""Restore an image: find what is data, then choose, solve and check each channel."""
 
+from collections import Counter
 from collections.abc import Mapping
 from itertools import product
 from typing import NamedTuple
@@ -7,14 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from deblurcli.errors import InputError
-from deblurcli.estimate.sample import Sample, sample_of
+from deblurcli.estimate.sample import sample_of
+from deblurcli.estimate.survey import survey
+from deblurcli.estimate.validity import describe_gaps, open_source
 from deblurcli.files.storage.mapped import allocate
-from deblurcli.image.source import Exposure, Source
-from deblurcli.model.problem import Scale
+from deblurcli.image.exposure import Exposure
+from deblurcli.image.source import Source
 from deblurcli.pipeline import channels
-from deblurcli.pipeline.assembly import Assembly, Result
-from deblurcli.pipeline.choice import choose
+from deblurcli.pipeline.assembly import Canvas
+from deblurcli.pipeline.correction import Briefing, Channel, restore_channel
 from deblurcli.pipeline.piece import Mapper
+from deblurcli.pipeline.result import Result
 from deblurcli.pipeline.tiles import choose_tile
 from deblurcli.psf.taps import Psf
 from deblurcli.settings.preset import Preset, Resolved
@@ -33,53 +37,83 @@ class Resources(NamedTuple):
     """Of the result, which may then be kept on disk. By default that of the arithmetic."""
 
 
-class _Channel(NamedTuple):
-    preset: Resolved
-    psf: Psf
-    scale: Scale
-
-
 def restore_exposure(exposure: Exposure, psf: Psf, preset: Preset, resources: Resources) -> Result:
     """`psf` has been fitted to the image."""
-    (picture, mask, truth), shape = exposure, exposure.picture.pixels.shape
-    source = exposure.source(preset.linear_light, len(psf.size) == 3)
-    if truth is not None and truth.shape != shape:
-        raise InputError(f"the reference has shape {truth.shape}, the image {shape}")
+    picture, truth = exposure.picture, exposure.truth
+    source, preset = open_source(exposure, preset, psf.taps)
+    if truth is not None and truth.shape != source.pixels.shape:
+        raise InputError(f"the reference has shape {truth.shape}, the image {source.pixels.shape}")
     preset = preset.replace(spacing=chosen(preset.spacing, _voxel(picture.metadata.spacing)))
-    unchanged = _changes_nothing(psf, preset) and mask is None
-    plans, warnings = _plan(source, psf, preset, unchanged)
-    wide = unchanged or any(plan.preset.precision == "float64" for plan in plans)
-    out = allocate(shape, resources.dtype or (np.float64 if wide else np.float32))
-    run, layout = Assembly(source, out, truth, resources.monitor, warnings), source.layout
+    briefs = _briefs(source, psf, preset)
+    presets = [brief.choose() for brief in briefs]
+    remarks = [
+        *psf.warnings,
+        *(remark for pair in zip(briefs, presets, strict=True) for remark in _remarks(*pair)),
+    ]
+    unchanged = _changes_nothing(psf, preset) and exposure.mask is None
+    costliest = max(presets, key=lambda each: each.precision)
+    out = allocate(
+        source.pixels.shape, resources.dtype or (np.float64 if unchanged else costliest.precision)
+    )
+    canvas, layout = Canvas(source, out, truth, resources.monitor, resources.mapper), source.layout
     if unchanged:
-        for index, strip in product(layout.indices(), source.strips()):
-            run.copy(index, strip)
-        return run.result([plan.preset.replace(tile="none") for plan in plans], psf)
+        for place in product(layout.indices(), source.strips()):
+            canvas.write(*place, source.raw(*place))
+        return _result(out, psf, [each.replace(tile="none") for each in presets], [], remarks)
+    if not any(brief.sample.levels.observed for brief in briefs):
+        raise InputError("no pixel is usable: all are masked, transparent or not finite")
     tile = preset.tile
     if tile == "auto":
-        costliest = max(plans, key=lambda plan: plan.preset.precision).preset
         tile = choose_tile(costliest, psf, (layout.samples, *layout.extent), resources.memory)
-    used = [
-        run.channel(number, plan.preset.replace(tile=tile), plan.psf, plan.scale, resources.mapper)
-        for number, plan in enumerate(plans)
-    ]
-    return run.result(used, psf)
+    done: list[Channel] = []
+    for number, brief in enumerate(briefs):
+        brief = brief._replace(asked=brief.asked.replace(tile=tile))
+        done.append(
+            restore_channel(canvas, number, brief, done[-1].assembly.last if done else None)
+        )
+    return _result(
+        out, psf, [each.preset for each in done], done, [*remarks, *describe_gaps(source)]
+    )
 
 
-def _plan(
-    source: Source, psf: Psf, preset: Preset, unchanged: bool
-) -> tuple[list[_Channel], list[str]]:
-    plans, warnings, usable = [], [*psf.warnings], unchanged
-    if source.pixels.dtype.kind == "f" and not unchanged and (lost := source.non_finite()):
-        warnings.append(f"{lost} NaN or infinite pixels were treated as missing and filled in")
+def _briefs(source: Source, psf: Psf, preset: Preset) -> list[Briefing]:
+    briefs = []
     for channel, (asked, kernel) in enumerate(channels.split(preset, psf, source.layout)):
         sample = sample_of(source, source.layout.indices(channel), kernel.size)
-        plans.append(_Channel(choose(asked, sample, kernel), kernel, sample.scale()))
-        usable = usable or bool(sample.levels.observed)
-        warnings += _remarks(asked, plans[-1].preset, sample)
-    if not usable:
-        raise InputError("no pixel is usable: all are masked, transparent or not finite")
-    return plans, warnings
+        briefs.append(Briefing(asked, kernel, sample, survey(sample, kernel.taps, asked.noise)))
+    return briefs
+
+
+def _result(
+    out: np.ndarray, psf: Psf, presets: list[Resolved], done: list[Channel], remarks: list[str]
+) -> Result:
+    parts = [channel.assembly for channel in done]
+    doubts = [
+        f"channel {n}: " * (len(done) > 1) + each.doubt
+        for n, each in enumerate(done, 1)
+        if each.doubt
+    ]
+    masked = sum((part.masked for part in parts), Counter[str]())
+    warnings = [*doubts, *remarks, *(warning for part in parts for warning in part.warnings)]
+    warnings += (f"{name} masked and filled in: {count}" for name, count in masked.items())
+    if (top := max((part.highest_cut for part in parts), default=0)) > 0:
+        warnings.append(
+            f"restored peaks reach {top:.6g}, beyond {out.dtype}; --dtype float32 keeps them"
+        )
+    history = tuple(row for part in parts for row in part.history)
+    reasons = ["tolerance", *(part.stop_reason for part in parts if part.history)]
+    return Result(
+        image=out,
+        kernel=psf.taps.reshape([n for n in psf.taps.shape[:2] if n > 1] + list(psf.size)),
+        preset=channels.join([preset.as_preset() for preset in presets]),
+        iterations=len(history),
+        stop_reason="max_iter" if "max_iter" in reasons else reasons[-1],
+        solve_seconds=history[-1].seconds if history else 0.0,
+        objective=sum((part.objective for part in parts), 0.0),
+        history=history,
+        warnings=tuple(dict.fromkeys(warnings)),
+        verdict="doubtful" if doubts else "good" if done else "unchanged",
+    )
 
 
 def _voxel(spacing: Mapping[str, float]) -> tuple[float, float, float]:
@@ -93,8 +127,8 @@ def _changes_nothing(psf: Psf, preset: Preset) -> bool:
     return plain and set(psf.size) == {1} and preset.regulariser == ()
 
 
-def _remarks(asked: Preset, settings: Preset, sample: Sample) -> list[str]:
-    remarks = []
+def _remarks(brief: Briefing, settings: Resolved) -> list[str]:
+    remarks, asked, sample = [], brief.asked, brief.sample
     if settings.fidelity.type == "kl" and sample.levels.lowest < 0:
         remarks.append("negative pixels under Poisson noise were taken as a subtracted background")
     if asked.strength != 1 and asked.regulariser == settings.regulariser:

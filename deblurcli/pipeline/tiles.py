@@ -21,6 +21,8 @@ _EDGE = 1080
 """Of automatic tiles where memory allows. Larger ones no longer fit the cache, and are slower."""
 _SEARCH = 24
 """Pixels round a crop that allow for any prior's own margin."""
+_ENGINE_BYTES = 97
+"""For a sample under TV, with its weight."""
 _FREE_SHARE = 0.6
 _RESERVE = 150_000_000
 """Bytes for the compiled code, the crops of the survey and the pages of mapped files."""
@@ -73,7 +75,7 @@ def bytes_per_sample(preset: Resolved) -> float:
     extra = sum(PRIORS[term.type].cost(term) for term in terms)
     if preset.algorithm.type not in ("auto", "richardson-lucy") or len(terms) > 1:
         extra += 200
-    return (85 + extra) * (2 if preset.precision == "float64" else 1)
+    return (_ENGINE_BYTES + extra) * (2 if preset.precision == "float64" else 1)
 
 
 def margin(psf: Psf, terms: Sequence[ResolvedTerm] = ()) -> int:

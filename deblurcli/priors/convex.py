@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any, Never
 
 from deblurcli.errors import InputError
-from deblurcli.estimate import weight as rules
 from deblurcli.model import frames
 from deblurcli.model.functionals import GroupNorm, Lp, Quadratic, Sparing
 from deblurcli.model.operators import Identity, Operator
@@ -24,9 +23,10 @@ def _tv(section: TvTerm[Never], domain: Domain) -> Term:
 
 
 def _weigh_tv(section: TvTerm, guide: Guide) -> TvTerm[Never]:
-    knee = rules.tv_knee(guide.survey) if guide.free and section.weight == "auto" else 0.0
-    weight = guide.weight * rules.colour_factor(guide.survey)
-    return section.settle(knee=chosen(section.knee, knee), weight=chosen(section.weight, weight))
+    knee = guide.amounts.knee if guide.free and section.weight == "auto" else 0.0
+    return section.settle(
+        knee=chosen(section.knee, knee), weight=chosen(section.weight, guide.coupled)
+    )
 
 
 def _tikhonov(section: TikhonovTerm[Never], domain: Domain) -> Term:

@@ -12,7 +12,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from deblurcli.model.basis import corner
-from deblurcli.model.fidelities import CLIPPED
 from deblurcli.model.problem import Problem
 from deblurcli.priors.prior import Stage
 from deblurcli.solvers.driver import Step, relative_change
@@ -57,13 +56,13 @@ def refine(problem: Problem, pilot: np.ndarray, stage: Stage) -> Iterator[Step]:
 
 def _glare(problem: Problem, pilot: np.ndarray) -> np.ndarray | bool:
     """Where clipped highlights leave so much open that only TV keeps rings away."""
-    trust, data = problem.fidelity.trust, problem.fidelity.target
-    if trust is None or not (trust == CLIPPED).any():
+    data = problem.fidelity.target
+    if problem.fidelity.clipped is None:
         return False
     from scipy.ndimage import maximum_filter
 
     far_above = pilot.max(0) > data.max() + 0.5 * np.ptp(data)
-    return maximum_filter(far_above, [4 * n + 1 for n in problem.blur.taps.shape[2:]])
+    return maximum_filter(far_above, [2 * n + 1 for n in problem.blur.taps.shape[2:]])
 
 
 def live_channels(problem: Problem) -> np.ndarray:

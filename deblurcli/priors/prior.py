@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deblurcli.estimate.survey import Survey
+from deblurcli.estimate.weight import Amounts
 from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Term
 
@@ -19,11 +20,17 @@ class Guide(NamedTuple):
     """What an automatic weight is chosen from."""
 
     survey: Survey
+    amounts: Amounts
     weight: float
     """At which TV would act as strongly as this term should."""
     strength: float
     free: bool
     """Whether the fidelity and the method were left to us too."""
+
+    @property
+    def coupled(self) -> float:
+        """TV's weight where the channels share one norm, which grows as their number's root."""
+        return self.weight * self.survey.channels**0.5
 
 
 class Stage(NamedTuple):

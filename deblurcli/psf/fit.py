@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from deblurcli.errors import InputError, SettingsError
+from deblurcli.estimate.validity import open_source
 from deblurcli.files.crop import Crop
 from deblurcli.files.picture import Picture
-from deblurcli.image.source import Exposure
+from deblurcli.image.exposure import Exposure
 from deblurcli.psf.table import build_psf, completed
 from deblurcli.psf.taps import Psf, suited
 from deblurcli.settings.preset import Preset
@@ -51,7 +52,7 @@ def fit_kernel(
         if crop:
             more = max(_EVIDENCE - min(crop.width, crop.height), 0) // 2
             exposures = [each.part(crop.widened(each.picture, more)) for each in exposures]
-        preset, known = estimate_psf([e.source(preset.linear_light) for e in exposures], preset)
+        preset, known = estimate_psf([open_source(each, preset)[0] for each in exposures], preset)
     psf = suited(known, picture.pixels.shape, picture.axes)
     if preset.centre_kernel:
         from deblurcli.psf.measured.bead import recentred

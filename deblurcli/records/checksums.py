@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from deblurcli.files.formats.table import members
+from deblurcli.settings.parsing.place import split_part
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Checksums:
     output: str | None = None
     log: str | None = None
     kernel_file: str | None = None
+    variance: str | None = None
 
 
 def file_checksum(path: Path) -> str:
@@ -27,8 +29,9 @@ def file_checksum(path: Path) -> str:
 
 
 def image_checksum(path: Path) -> str:
-    """That of its file, or of its files' checksums if it has several."""
+    """That of its file, or of its files' checksums and the part that is named."""
     first, *others = map(file_checksum, members(path))
+    others += filter(None, split_part(path)[1:])
     return hashlib.sha256("".join((first, *others)).encode()).hexdigest() if others else first
 
 

@@ -36,6 +36,8 @@ class Requested:
     """An absolute path."""
     blind: str | None = None
     """How the kernel was to be estimated."""
+    variance: str | None = None
+    """An absolute path."""
 
 
 def _versions() -> dict[str, str]:
@@ -52,6 +54,8 @@ class Record:
     status: Status
     error: str | None = None
     warnings: tuple[str, ...] = ()
+    verdict: str | None = None
+    """`good`, `doubtful` or `unchanged`."""
     iterations: int | None = None
     stop_reason: str | None = None
     seconds: float | None = None
@@ -65,6 +69,7 @@ class Record:
     dtype: str | None = None
     format: str | None = None
     mask: str | None = None
+    variance: str | None = None
     reference: str | None = None
     crop: tuple[int, ...] | None = None
     """X, Y, width and height of the part of the input that was restored."""

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from deblurcli.errors import SettingsError
-from deblurcli.files.formats.table import format_of_name
+from deblurcli.files.formats.table import format_of_name, members
 from deblurcli.psf.taps import Psf
-from deblurcli.records.checksums import array_checksum, file_checksum
+from deblurcli.records.checksums import array_checksum, image_checksum
 from deblurcli.records.record import Record, Requested, read_record
 
 
@@ -39,14 +40,16 @@ class Earlier:
             raise SettingsError(f"{self.path}: its crop is not [x, y, width, height]")
         return crop
 
-    def mask(self) -> Path | None:
-        names = [Path(name) for name in (self.flags.mask, self.record.mask) if name]
+    def file(self, role: Literal["mask", "variance"]) -> Path | None:
+        names = [Path(name) for each in (self.flags, self.record) if (name := getattr(each, role))]
         for path in names:
-            if path.is_file() and file_checksum(path) == self.record.checksums.mask:
+            present = all(member.is_file() for member in members(path))
+            if present and image_checksum(path) == getattr(self.record.checksums, role):
                 return path
         if names:
             raise SettingsError(
-                f"{self.path}: its mask {names[0]} is missing or has changed; name one with --mask"
+                f"{self.path}: its {role} {names[0]} is missing or has changed; "
+                f"name one with --{role}"
             )
         return None
 

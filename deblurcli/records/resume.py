@@ -16,14 +16,26 @@ from deblurcli.records.record import Record, Requested, read_record
 from deblurcli.records.task import Task
 
 _FOREIGN = "was not made by deblur, or has changed since,"
+_UNSAID: dict[str, tuple[Any, ...]] = {
+    **dict.fromkeys(("spacing", "tile", "no_data", "unit_variance"), ("auto",)),
+    **dict.fromkeys(("reject_artefacts", "reweight", "also_clipped_at"), (False, [])),
+    "declared": (True,),
+}
+"""Defaults of keys that older runs lacked. Leaving them out lets those runs' batches resume."""
 
 
 def settings_checksum(preset: dict[str, Any]) -> str:
     """Without the kernel, whose values count rather than its path."""
-    rest = {key: value for key, value in preset.items() if key != "kernel"}
-    for key in ("spacing", "tile"):  # A record without these keys means `auto`.
-        if rest.get(key) == "auto":
-            del rest[key]
+
+    def as_first_written(value: Any) -> Any:
+        if isinstance(value, list):
+            return [as_first_written(item) for item in value]
+        if not isinstance(value, dict):
+            return value
+        kept = (key for key in value if value[key] not in _UNSAID.get(key, ()))
+        return {key: as_first_written(value[key]) for key in kept}
+
+    rest = as_first_written({key: value for key, value in preset.items() if key != "kernel"})
     return hashlib.sha256(json.dumps(rest, sort_keys=True).encode()).hexdigest()
 
 
@@ -39,7 +51,7 @@ class Wanted:
         before = record.requested or Requested()
         same = {
             key: getattr(self.checksums, key) == getattr(record.checksums, key)
-            for key in ("input", "kernel", "mask")
+            for key in ("input", "kernel", "mask", "variance")
         }
         if self.requested.blind:  # Its values are not known until it is estimated.
             same["kernel"] = self.requested.blind == before.blind

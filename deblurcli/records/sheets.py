@@ -19,7 +19,7 @@ _FIGURES = (
     *("objective", "psnr", "isnr", "ssim"),
 )
 _SECTIONS = ("noise", "fidelity", "regulariser")
-_HEADER = (*_NAMES, *_FIGURES, *_SECTIONS, "warnings", "error", "estimated_kernel")
+_HEADER = (*_NAMES, *_FIGURES, *_SECTIONS, "warnings", "error", "estimated_kernel", "verdict")
 _SPOOL_BYTES = 1 << 18
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -87,6 +87,7 @@ def _summary_row(record: Record) -> list[object]:
         "; ".join(record.warnings),
         record.error,
         kernel_spec(record),
+        record.verdict,
     ]
 
 

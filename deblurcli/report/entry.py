@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from deblurcli.files.storage.limits import within
-from deblurcli.image.source import Exposure
+from deblurcli.image.exposure import Exposure
 from deblurcli.psf.fit import fit_kernel
 from deblurcli.records.record import Record, section_spec
 from deblurcli.records.task import Task
@@ -20,7 +20,18 @@ _SECTIONS = (
     *("kernel", "noise", "fidelity", "regulariser", "boundary"),
     *("bounds", "algorithm", "tolerances", "precision"),
 )
-_FACTS = ("input", "output", "kernel_file", "crop", "mask", "reference", "dtype", "stop_reason")
+_FACTS = (
+    "verdict",
+    "variance",
+    "input",
+    "output",
+    "kernel_file",
+    "crop",
+    "mask",
+    "reference",
+    "dtype",
+    "stop_reason",
+)
 _POINTS = 120
 
 
@@ -29,6 +40,7 @@ def row_of(task: Task, record: Record, problems: list[str]) -> dict[str, Any]:
     return {
         "name": str(task.name),
         "status": record.status,
+        "verdict": record.verdict,
         "error": record.error,
         "warnings": [*record.warnings, *problems],
         "size": " × ".join(map(str, record.shape or ())),

@@ -120,14 +120,15 @@ function show(row, scroll) {
   if (scroll) find("#details h2").scrollIntoView({ block: "nearest" });
 }
 
-const rank = (row) => (row.error ? 0 : row.warnings.length ? 1 : 2);
+const rank = (row) => (row.error ? 0 : row.verdict === "doubtful" ? 1 : row.warnings.length ? 2 : 3);
 const counts = {};
 rows.sort((a, b) => rank(a) - rank(b));
 for (const row of rows) {
-  counts[row.status] = (counts[row.status] ?? 0) + 1;
+  for (const word of [row.status, row.verdict]) if (word) counts[word] = (counts[word] ?? 0) + 1;
   const cells = [
     make("button", { title: row.name }, row.name),
-    make("span", { className: ["failed", "warned", ""][rank(row)] }, row.status),
+    make("span", { className: ["failed", "warned", "warned", ""][rank(row)] }, row.status),
+    make("span", { className: row.verdict === "doubtful" ? "failed" : "" }, row.verdict),
     row.size,
     row.noise,
     row.iterations?.toFixed(0),
@@ -135,7 +136,9 @@ for (const row of rows) {
   ];
   const onclick = () => show(row, true);
   row.element = make("tr", { onclick }, ...cells.map((cell) => make("td", {}, cell)));
-  row.text = [row.name, row.status, row.noise, row.error, ...row.warnings].join(" ").toLowerCase();
+  row.text = [row.name, row.status, row.verdict, row.noise, row.error, ...row.warnings]
+    .join(" ")
+    .toLowerCase();
   find("tbody").append(row.element);
   for (const [className, text] of messages(row)) {
     const name = make("button", { onclick }, row.name);

@@ -50,6 +50,12 @@ class Preset(Section):
     """Scales the automatic weights: more is smoother, less is sharper."""
     linear_light: bool = False
     """Undo the sRGB curve before restoring, and apply it again afterwards."""
+    no_data: Literal["auto"] | tuple[Finite, ...] = "auto"
+    """Values that fill the regions without data. The empty tuple is `none`."""
+    declared: bool = True
+    """Believe the file's own no-data value and quality flags."""
+    unit_variance: Literal["auto", "none"] | Positive = "auto"
+    """With a variance for each pixel: that of a pixel of weight 1. `none` ignores the file's."""
     boundary: Boundary = "unknown"
     bounds: Bounds = "auto"
     """A side that is None is open."""
@@ -61,6 +67,17 @@ class Preset(Section):
     tile: Literal["auto", "none"] | Annotated[int, Field(ge=16)] = "auto"
     """The edge of the tiles. `auto` cuts an image only if it would not fit the memory."""
     per_channel: tuple[ChannelSettings, ...] = ()
+
+    @property
+    def states_objective(self) -> bool:
+        """Whether the fidelity and every weight are named, so that nothing may be added."""
+        terms = self.regulariser
+        named = terms != "auto" and all(term.weight != "auto" for term in terms)
+        return named and self.fidelity.type != "auto"
+
+
+BEFORE_THEY_EXISTED = {"no_data": [], "declared": False, "unit_variance": "none"}
+"""The keys that the first records lack, with the values that repeat their results."""
 
 
 class Resolved(Preset):

@@ -78,7 +78,7 @@ def relaxations() -> Iterator[float]:
 def is_least_squares(problem: Problem) -> bool:
     """Whether the fidelity needs no split, because the step in u can solve for it."""
     fidelity = problem.fidelity
-    return isinstance(fidelity, SquaredError) and fidelity.trust is None and problem.blur.diagonal
+    return isinstance(fidelity, SquaredError) and fidelity.weight is None and problem.blur.diagonal
 
 
 def on_grid(blur: Blur, x: np.ndarray) -> np.ndarray:

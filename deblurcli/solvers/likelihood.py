@@ -25,13 +25,16 @@ class Likelihood:
 
     def gradient(self, v: np.ndarray) -> np.ndarray:
         slope = 1 - self.counts / self.mean(v)
-        return slope if self.fidelity.trust is None else slope * self.fidelity.binds(v)
+        weight = self.fidelity.weight
+        return slope if weight is None else slope * weight * self.fidelity.binds(v)
 
     def curvature(self) -> float:
         """The largest second derivative near a solution, averaged over the kernel."""
         blur = self.blur
         smoothed = blur.apply(blur.guess(self.fidelity.target))
         second = self.counts / self.mean(smoothed) / self.mean(smoothed)
+        if self.fidelity.weight is not None:
+            second *= np.maximum(self.fidelity.weight, 1)
         return float(blur.apply(blur.guess(second)).max()) or 1.0
 
 

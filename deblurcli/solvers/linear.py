@@ -8,7 +8,6 @@ import numpy as np
 from deblurcli.model.arrays import total
 from deblurcli.model.basis import Basis, Cosine
 from deblurcli.model.blur import Blur
-from deblurcli.model.fidelities import MISSING
 from deblurcli.model.operators import Operator
 
 Map = Callable[[np.ndarray], np.ndarray]
@@ -19,7 +18,7 @@ _INNER_GAIN = 0.03
 
 
 class NormalEquations:
-    """(w·KᵀMK + Σ wᵢ·AᵢᵀAᵢ) x = b, where M drops the missing pixels.
+    """(w·KᵀMK + Σ wᵢ·AᵢᵀAᵢ) x = b, where M holds the pixels' weights.
 
     One transform pair solves it where a basis diagonalises it all. Elsewhere conjugate
     gradients do, preconditioned by the nearest such system.
@@ -29,12 +28,12 @@ class NormalEquations:
         self,
         blur: Blur,
         terms: Sequence[tuple[float, Operator]],
-        trust: np.ndarray | None = None,
+        pixel_weight: np.ndarray | None = None,
         weight: float = 1.0,
     ) -> None:
         self.blur, self.terms, self.weight = blur, terms, weight
-        self.seen = None if trust is None else trust != MISSING
-        self.exact = blur.diagonal and trust is None
+        self.pixel_weight = pixel_weight
+        self.exact = blur.diagonal and pixel_weight is None
         self.basis: Basis = Cosine(blur.scene) if blur.padded else blur.basis
         self.power = blur.power / len(blur.taps) if not blur.padded else _mirrored_power(blur)
         self.rest: np.ndarray | float = 0.0
@@ -75,7 +74,7 @@ class NormalEquations:
 
     def back_project(self, data: np.ndarray) -> np.ndarray:
         """KᵀM·data."""
-        return self.blur.adjoint(data if self.seen is None else data * self.seen)
+        return self.blur.adjoint(data if self.pixel_weight is None else data * self.pixel_weight)
 
     def _apply(self, x: np.ndarray) -> np.ndarray:
         out = self.weight * self.back_project(self.blur.apply(x))

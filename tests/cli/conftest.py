@@ -1,23 +1,7 @@
 import imageio.v3 as iio
 import numpy as np
 import pytest
-from click.testing import CliRunner
 from scipy import ndimage
-
-from deblurcli.cli.main import main
-
-
-@pytest.fixture
-def deblur(tmp_path, monkeypatch):
-    """Run a command line in an empty folder, and check its exit status."""
-    monkeypatch.chdir(tmp_path)
-
-    def invoke(line, *more, status=0):
-        result = CliRunner().invoke(main, [*line.split(), *more], catch_exceptions=False)
-        assert result.exit_code == status, result.output
-        return result
-
-    return invoke
 
 
 @pytest.fixture

@@ -8,7 +8,8 @@ from PIL import Image
 from scipy import ndimage
 from skimage import data
 
-from deblurcli.estimate.sample import levels_of, quantum, sample_of
+from deblurcli.estimate.levels import levels_of, quantum
+from deblurcli.estimate.sample import sample_of
 from deblurcli.estimate.survey import survey
 from deblurcli.image.source import Source
 from deblurcli.psf.models import shapes

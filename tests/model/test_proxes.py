@@ -28,13 +28,16 @@ def nearest(y, cost, constraints, point, step):
 @pytest.mark.parametrize("name", FIDELITIES)
 def test_fidelity(name, masked, step):
     kind, level = FIDELITIES[name]
-    trust = np.arange(1, 19, dtype=np.uint8) % 3 if masked else np.ones(18, np.uint8)
-    fidelity = kind(DATA, trust if masked else None, *level)
+    weight = np.resize([1, 2.5, 0, 0.3], 18) if masked else np.ones(18)
+    clipped = (np.arange(18) % 3 == 1) & masked
+    fidelity = kind(DATA, weight, *level, clipped=clipped) if masked else kind(DATA, None, *level)
     # A clipped pixel may have lost any amount of light.
     y, lost = cp.Variable(18), cp.Variable(18, nonneg=True)
-    seen = np.flatnonzero(trust != fidelities.MISSING)
-    recorded = y - cp.multiply(trust == fidelities.CLIPPED, lost)
-    cost, constraints = misfit(name, recorded[seen], DATA[seen], *(level or (None,)))
+    seen, recorded = np.flatnonzero(weight), y - cp.multiply(clipped, lost)
+    constraints = misfit(name, recorded[seen], DATA[seen], *(level or (None,)))[1]
+    cost = sum(
+        weight[i] * misfit(name, recorded[[i]], DATA[[i]], *(level or (None,)))[0] for i in seen
+    )
     expected = nearest(y, cost, constraints, POINT, step)
     np.testing.assert_allclose(fidelity.prox(POINT, step), expected, atol=2e-3)
 

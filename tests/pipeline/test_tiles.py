@@ -5,7 +5,7 @@ from skimage import data
 
 from deblurcli import DeblurError, restore
 from deblurcli.files.picture import Picture
-from deblurcli.image.source import Exposure
+from deblurcli.image.exposure import Exposure
 from deblurcli.pipeline.restoration import Resources, restore_exposure
 from deblurcli.psf.models import shapes
 from deblurcli.psf.taps import psf_from_array

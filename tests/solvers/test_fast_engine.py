@@ -34,12 +34,13 @@ def problem_of(fidelity, boundary, shape, plain, symmetric=False, dtype=np.float
     size = (3, 4, 2)[: len(shape)]
     taps = np.ones((1, 1, *[3] * len(shape))) if symmetric else rng.random((1, 2, *size))
     data = rng.random((1 if symmetric else 2, *shape)).astype(dtype)
-    trust = None if plain else rng.integers(0, 3, data.shape, np.uint8)
+    weight = None if plain else rng.uniform(-1, 2, data.shape).clip(0).astype(dtype)
+    clipped = None if plain else rng.random(data.shape) < 0.3
     kind, *level = FIDELITIES[fidelity]
     gradient = Gradient((0.5, 1.0, 1.0)[-len(shape) :], boundary == "periodic")
     return Problem(
         Blur(taps / taps[0, 0].sum(), shape, boundary, dtype),
-        kind(data, trust, *level),
+        kind(data, weight, *level, clipped=clipped),
         (Term(GroupNorm(0.02, (0, 1) if plain else (1,), 0 if plain else 0.05), gradient),),
         None if plain else Box(0.3, 0.7),
     )

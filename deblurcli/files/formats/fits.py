@@ -20,6 +20,8 @@ _SECTIONS = ("DATASEC", "TRIMSEC", "BIASSEC", "CCDSEC", "DETSEC")
 
 
 HEADER, OTHERS = "FITS header", "other FITS HDUs"
+_TO_VARIANCE = {"ERR": 2, "VAR": 1, "VARIANCE": 1, "IVAR": -1, "WHT": -1}
+"""Extensions that describe the noise, each with the power that makes it a variance."""
 _STALE = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
 _OFFSET_TYPES = {
     "u1": ("i1", -(2**7)),
@@ -38,8 +40,8 @@ class _Others:
     after: bytes
 
 
-def read(path: Path) -> Picture:
-    """The first image. Scaled integers, and those with blanks, become floats."""
+def read(path: Path, extension: str | None = None) -> Picture:
+    """The first image, or the named one. Scaled integers, and those with blanks, become floats."""
     fits = _astropy()
     # astropy warns of cards that break the standard, which leave the pixels readable.
     with (
@@ -47,9 +49,7 @@ def read(path: Path) -> Picture:
         path.open("rb") as file,
         fits.open(file, memmap=False, do_not_scale_image_data=True, uint=False) as hdus,
     ):
-        index = next((i for i, h in enumerate(hdus) if h.is_image and len(h.shape) > 1), None)
-        if index is None:
-            raise InputError("it holds no image of two or more axes")
+        index = _find(hdus, extension)
         hdu, place = hdus[index], hdus.fileinfo(index)
         check_size(hdu.shape)
         end = place["datLoc"] + place["datSpan"]
@@ -62,13 +62,14 @@ def read(path: Path) -> Picture:
             if end > path.stat().st_size:
                 raise InputError("it is truncated") from None
             raise
+        variance, flagged = _errors(hdus, hdu)
         file.seek(0)
         before = file.read(place["hdrLoc"])
         file.seek(end)
         after = file.read()
     native = {HEADER: header} | ({OTHERS: _Others(before, after)} if before or after else {})
     axes = "ZYX" if pixels.ndim == 3 else "YX".rjust(pixels.ndim, "Q")
-    return Picture(pixels, axes, "fits", metadata=Metadata(native=native))
+    return Picture(pixels, axes, "fits", None, Metadata(native=native), variance, flagged, np.nan)
 
 
 def check(picture: Picture) -> None:
@@ -116,6 +117,42 @@ def crop(picture: Picture, part: Crop) -> tuple[Metadata, list[str]]:
             header[key] -= part.x if found[1] == "1" else part.y
     lost += [key for key in _SECTIONS if header.pop(key, None)]
     return replace(picture.metadata, native={HEADER: header}), lost
+
+
+def _find(hdus: Any, extension: str | None) -> int:
+    """`extension` is a number, a name, or a name and a version, like `SCI,2`."""
+    images = [i for i, hdu in enumerate(hdus) if hdu.is_image and len(hdu.shape) > 1]
+    if not images:
+        raise InputError("it holds no image of two or more axes")
+    names = {i: f"{hdus[i].name},{hdus[i].ver}".upper() for i in images}
+    asked = (extension or str(images[0])).upper().replace(" ", "")
+    for i, name in names.items():
+        if asked in (str(i), name, name.rpartition(",")[0]):
+            return i
+    listed = "; ".join(f"{i} or {name}" for i, name in names.items())
+    raise InputError(f"it has no image extension {extension} (its images: {listed})")
+
+
+def _errors(hdus: Any, image: Any) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """The variance and the bad pixels, from extensions of the image's version and shape."""
+    if image.name.upper() in (*_TO_VARIANCE, "DQ"):
+        return None, None
+    alike = (
+        h for h in reversed(hdus) if h.is_image and (h.shape, h.ver) == (image.shape, image.ver)
+    )
+    others = {hdu.name.upper(): hdu for hdu in alike}
+    variance = flagged = None
+    for name in (name for name in _TO_VARIANCE if name in others):
+        values = _physical(others[name].data, others[name].header).astype(np.float64)
+        if (np.isfinite(values) & (values > 0)).any():  # Pipelines leave placeholders of zeros.
+            with np.errstate(all="ignore"):
+                variance = np.where(values > 0, values ** _TO_VARIANCE[name], np.nan)
+            break
+    if "DQ" in others:
+        flags = np.nan_to_num(_physical(others["DQ"].data, others["DQ"].header)).astype(np.int64)
+        # In JWST's flags only the lowest bit means DO_NOT_USE; the others inform.
+        flagged = (flags & 1 if hdus[0].header.get("TELESCOP") == "JWST" else flags) != 0
+    return variance, flagged
 
 
 def _physical(stored: np.ndarray, header: Any) -> np.ndarray:

@@ -11,6 +11,7 @@ from deblurcli.files.crop import Crop
 from deblurcli.files.formats import fits, jpeg, npy, pillow, png
 from deblurcli.files.formats.tiff import reader, tags, writer
 from deblurcli.files.picture import Metadata, Picture
+from deblurcli.settings.parsing.place import split_part
 
 
 class Format(NamedTuple):
@@ -30,6 +31,8 @@ class Format(NamedTuple):
     """The metadata that is true of a part, and the names of what was left out."""
     peek: Callable[[Path], tuple[int, int]] = pillow.peek
     """From the header, the samples in the largest plane and in all."""
+    read_part: Callable[[Path, str], Picture] | None = None
+    """For a name like `FILE[PART]`."""
     inks: bool = False
     """Whether it holds CMYK."""
     streamed: bool = False
@@ -62,6 +65,7 @@ FORMATS = {
         fits.write,
         fits.check,
         crop=fits.crop,
+        read_part=fits.read,
     ),
     "bmp": Format((".bmp", ".dib"), rb"BM.{12}[\x0c-\x7c]\x00", partial(pillow.read, name="bmp")),
     "webp": Format((".webp",), rb"RIFF.{4}WEBP", partial(pillow.read, name="webp")),
@@ -75,7 +79,7 @@ def output_format(name: str) -> str:
 
 
 def format_of_name(path: str | Path) -> str | None:
-    suffix = Path(path).suffix.lower()
+    suffix = split_part(Path(path))[0].suffix.lower()
     return next((name for name, kind in FORMATS.items() if suffix in kind.suffixes), None)
 
 
@@ -83,7 +87,7 @@ def format_of_content(path: Path) -> str | None:
     if is_image_folder(path):
         return format_of_name(path)
     try:
-        with path.open("rb") as file:
+        with split_part(path)[0].open("rb") as file:
             start = file.read(16)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
@@ -103,5 +107,5 @@ def is_plain_folder(path: Path) -> bool:
 
 
 def members(path: Path) -> list[Path]:
-    name = format_of_name(path)
+    path, name = split_part(path)[0], format_of_name(path)
     return FORMATS[name].members(path) if name else [path]

@@ -50,8 +50,7 @@ def with_axes(picture: Picture, letters: str) -> Picture:
         known = {field.name: getattr(metadata, field.name) for field in fields(Metadata)}
         metadata = _Reordered(**known, order=tuple(order))
     return replace(
-        picture,
-        pixels=contiguous(pixels.transpose(order)),
+        replace(picture, pixels=pixels).viewed(lambda array: contiguous(array.transpose(order))),
         axes="".join(axes[i] for i in order),
         alpha=alpha,
         metadata=metadata,

@@ -1,15 +1,21 @@
 """A low-rank prior on groups of similar patches, which goes on from a TV result."""
 
+import math
 from typing import Never
 
 import numpy as np
 
-from deblurcli.estimate import weight as rules
+from deblurcli.estimate.rules import fitted
 from deblurcli.model.functionals import GroupNorm
 from deblurcli.model.problem import Term
 from deblurcli.priors.prior import Domain, Guide, Prior, Stage
 from deblurcli.settings.section import chosen
 from deblurcli.settings.sections.objective import PatchTerm
+
+_FEW, _MANY = 4, 22
+"""The rounds of `default` and `best`, for which the amounts are fitted."""
+PILOT_SHARE = 0.7
+"""Of TV's own weight. Detail that the pilot loses does not come back."""
 
 
 def _pilot(section: PatchTerm[Never], domain: Domain) -> Term:
@@ -17,14 +23,19 @@ def _pilot(section: PatchTerm[Never], domain: Domain) -> Term:
 
 
 def _weigh(section: PatchTerm, guide: Guide) -> PatchTerm[Never]:
-    level = chosen(section.level, rules.patch_level(guide.survey) * guide.strength**0.5)
-    # The pilot keeps more detail than a final TV result would.
-    pilot = guide.weight * (0.7 * rules.colour_factor(guide.survey))
+    weight, knee, level, pull, inexact = guide.amounts
+    # More rounds can follow the data more closely, but only as far as the kernel is right.
+    more = (1 - inexact) * math.log(section.rounds / _FEW) / math.log(_MANY / _FEW)
+    longer = fitted("rounds")({"rounds": more})
+    level, pull = level * math.exp(longer["level"]), pull * math.exp(longer["pull"])
+    level = chosen(section.level, level * guide.strength**0.5)
     return section.settle(
-        weight=chosen(section.weight, pilot),
-        knee=chosen(section.knee, rules.tv_knee(guide.survey)),
+        weight=chosen(section.weight, PILOT_SHARE * guide.coupled),
+        knee=chosen(section.knee, knee),
         level=level,
-        coupling=chosen(section.coupling, 1.7 * chosen(section.weight, guide.weight) / level),
+        coupling=chosen(
+            section.coupling, pull / weight * chosen(section.weight, guide.weight) / level
+        ),
     )
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from deblurcli.estimate.levels import levels_of
 from deblurcli.estimate.neighbours import box_mean, fill
 from deblurcli.estimate.noise import white_sigma
-from deblurcli.estimate.sample import levels_of
 from deblurcli.image.source import Source
 from deblurcli.psf.table import build_psf
 from deblurcli.psf.taps import Estimate, Psf, psf_from_array

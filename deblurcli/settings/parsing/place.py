@@ -1,6 +1,7 @@
 """For error messages: where a value came from, and the valid word nearest to it."""
 
 import difflib
+import os
 import re
 import reprlib
 from collections.abc import Collection, Mapping
@@ -84,3 +85,11 @@ def quoted(value: object) -> str:
     shortener = reprlib.Repr()
     shortener.maxstring = shortener.maxother = 80
     return shortener.repr(value)
+
+
+def split_part(path: Path) -> tuple[Path, str | None]:
+    """A name like `frame.fits[ERR]` as the file and its part, unless a file is so named."""
+    found = re.fullmatch(r"(.+\.\w+)\[([\w ,.-]+)\]", path.name)
+    if found is None or os.path.lexists(path):
+        return path, None
+    return path.with_name(found[1]), found[2]

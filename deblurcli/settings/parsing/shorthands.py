@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from deblurcli.settings.parsing import schema
-from deblurcli.settings.parsing.place import Place, fold, match, quoted, unknown
+from deblurcli.settings.parsing.place import Place, fold, match, quoted, split_part, unknown
 
 Types = Mapping[str, type[BaseModel]]
 
@@ -51,7 +51,7 @@ def _is_path(value: str | Path, types: Types, place: Place) -> bool:
     if not value.strip() or (typed and ":" not in value):
         return False
     # Unlike Path.is_file, this does not raise when a long SPEC is too long for a file name.
-    exists = os.path.isfile(place.absolute(value))  # noqa: PTH113
+    exists = os.path.isfile(split_part(place.absolute(value))[0])  # noqa: PTH113
     return exists or not (typed or resembles_spec(value))
 
 

@@ -20,6 +20,12 @@ class NamedFidelity(Section[Open]):
     """Pixels at or above this value only say that the blurred scene is at least as bright."""
     reject_outliers: bool = False
     """Detect impulses and hot pixels, as the `noise` section describes them, and mask them."""
+    also_clipped_at: tuple[Finite, ...] | Open = ()
+    """Lower values at which some pixels saturate, as one colour or one chip may."""
+    reject_artefacts: bool = False
+    """Mask cosmic rays, dead clusters, and bad rows and columns."""
+    reweight: bool = False
+    """Lower the weight of the pixels that a first result cannot explain, and go on solving."""
 
 
 class L2Fidelity(NamedFidelity[Open]):

@@ -11,7 +11,7 @@ from deblurcli.errors import InputError
 from deblurcli.model.arrays import Window, mirrored
 from deblurcli.model.basis import Basis, Fourier
 from deblurcli.model.blur import Blur
-from deblurcli.model.fidelities import MISSING, OBSERVED, SquaredError
+from deblurcli.model.fidelities import SquaredError
 from deblurcli.model.functionals import Functional, Quadratic
 from deblurcli.model.operators import Gradient, Operator
 from deblurcli.model.problem import Problem
@@ -25,17 +25,16 @@ def framed(problem: Problem) -> Problem:
     blur, fidelity = problem.blur, problem.fidelity
     if blur.scene == blur.image:
         return problem
-    trust = (
-        np.full(fidelity.data.shape, OBSERVED, np.uint8)
-        if fidelity.trust is None
-        else fidelity.trust
-    )
-    trust = np.pad(trust, ((0, 0), *blur.margins), constant_values=MISSING)
+    weight = np.ones_like(fidelity.data) if fidelity.weight is None else fidelity.weight
+    rim = ((0, 0), *blur.margins)
+    clipped = None if fidelity.clipped is None else np.pad(fidelity.clipped, rim)
     regions = None if blur.regions is None else np.pad(blur.regions, blur.margins, "edge")
     return replace(
         problem,
         measurement=Blur(blur.taps, blur.scene, "periodic", blur.dtype, regions),
-        fidelity=replace(fidelity, data=blur.guess(fidelity.data), trust=trust),
+        fidelity=replace(
+            fidelity, data=blur.guess(fidelity.data), weight=np.pad(weight, rim), clipped=clipped
+        ),
     )
 
 
@@ -66,7 +65,7 @@ def split(problem: Problem, mixed: bool) -> Form:
 
 
 def _rows(functional: Functional, size: int, corrected: bool) -> Rows:
-    if isinstance(functional, SquaredError) and functional.trust is None:
+    if isinstance(functional, SquaredError) and functional.weight is None:
         return Rows(size, corrected, 1.0, functional.data.ravel())
     if isinstance(functional, Quadratic):
         return Rows(size, corrected, 1 / functional.weight)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deblurcli.model.fidelities import CLIPPED, OBSERVED
 from deblurcli.runtime.compiled import compiled, inner
 
 
@@ -18,45 +17,53 @@ class Prox(NamedTuple):
     gain: float
     """v = state + gain·Ku."""
     relax: float
-    step: float = 0.0
-    """With `background`, for counts."""
+    step: float
+    """For a pixel of weight 1. With s that times the weight:"""
+    stiffness: float = 1.0
+    """The prox takes away a share s / (stiffness + s) of the residual,"""
+    limit: float = np.inf
+    """but no more than s·limit."""
     background: float = 0.0
-    share: float = 0.0
-    """The other fidelities' prox takes away this share of the residual, up to `limit`."""
-    limit: float = 0.0
+    """Of counts, which have a prox of their own."""
 
 
 @inner
-def _binds(trust: int, residual: float) -> bool:
-    return (trust == OBSERVED) | ((trust == CLIPPED) & (residual < 0))
+def _binds(weight: float, residual: float) -> bool:
+    """A negative weight marks a clipped pixel."""
+    return (weight > 0) | ((weight < 0) & (residual < 0))
 
 
 @inner
-def _robust_row(y: np.ndarray, t: np.ndarray, b: np.ndarray, trust: np.ndarray, prox: Prox) -> None:
-    gain, relax, share, limit = prox.gain, prox.relax, prox.share, prox.limit
+def _robust_row(
+    y: np.ndarray, t: np.ndarray, b: np.ndarray, weight: np.ndarray, prox: Prox
+) -> None:
+    gain, relax = prox.gain, prox.relax
     zero = y.dtype.type(0)
     for i in range(len(b)):
         v = t[i] + gain * y[i]
         residual = v - b[i]
-        pull = min(max(share * residual, -limit), limit) if _binds(trust[i], residual) else zero
+        step = prox.step * abs(weight[i])
+        share, limit = step / (prox.stiffness + step), step * prox.limit
+        pull = min(max(share * residual, -limit), limit) if _binds(weight[i], residual) else zero
         t[i] = v - relax * (v - pull)
         y[i] = v - pull - pull
 
 
 @inner
 def _poisson_row(
-    y: np.ndarray, t: np.ndarray, b: np.ndarray, trust: np.ndarray, prox: Prox
+    y: np.ndarray, t: np.ndarray, b: np.ndarray, weight: np.ndarray, prox: Prox
 ) -> None:
-    gain, relax, step, background = prox.gain, prox.relax, prox.step, prox.background
+    gain, relax, background = prox.gain, prox.relax, prox.background
     one_half, tiny = y.dtype.type(0.5), y.dtype.type(1e-37)
     for i in range(len(b)):
         v = t[i] + gain * y[i]
+        step = prox.step * abs(weight[i])
         half = one_half * (v + (background - step))
         product = step * b[i]
         far = abs(half) + np.sqrt(half * half + product) + tiny
         near = product / far
         root = (far if half > 0 else near) - background
-        p = root if _binds(trust[i], v + background - b[i]) else v
+        p = root if _binds(weight[i], v + background - b[i]) else v
         t[i] = v - relax * p
         y[i] = p + p - v
 
@@ -76,13 +83,13 @@ def reflect_data(
     blurred: np.ndarray,
     state: np.ndarray,
     data: np.ndarray,
-    trust: np.ndarray,
+    weight: np.ndarray,
     poisson: bool,
     prox: Prox,
 ) -> None:
     """With v = state + gain·blurred and p its prox: blurred ← 2p − v, and state ← v − αp.
 
-    `trust` is shaped like `data`, or is a single row that serves all.
+    `weight` is shaped like `data`, or is a single row that serves all.
     """
     channels, planes, rows, columns = data.shape
     for c in range(channels):
@@ -91,11 +98,11 @@ def reflect_data(
                 y, t = blurred[c, z, row], state[c, z, row]
                 seen = columns if z < planes and row < rows else 0
                 if seen:
-                    trusted = trust[c, z, row] if trust.size > columns else trust[0, 0, 0]
+                    own = weight[c, z, row] if weight.size > columns else weight[0, 0, 0]
                     if poisson:
-                        _poisson_row(y, t, data[c, z, row], trusted, prox)
+                        _poisson_row(y, t, data[c, z, row], own, prox)
                     else:
-                        _robust_row(y, t, data[c, z, row], trusted, prox)
+                        _robust_row(y, t, data[c, z, row], own, prox)
                 _free_row(y[seen:], t[seen:], prox.gain, prox.relax)
 
 
@@ -106,7 +113,7 @@ def residual_squares(
     blurred: np.ndarray,
     state: np.ndarray,
     data: np.ndarray,
-    trust: np.ndarray,
+    weight: np.ndarray,
     gain: float,
     sums: np.ndarray,
 ) -> None:
@@ -117,11 +124,11 @@ def residual_squares(
         for c in range(data.shape[0]):
             for z in range(data.shape[1]):
                 y, t, b = blurred[c, z, row], state[c, z, row], data[c, z, row]
-                trusted = trust[c, z, row] if trust.size > len(b) else trust[0, 0, 0]
+                own = weight[c, z, row] if weight.size > len(b) else weight[0, 0, 0]
                 total = zero
                 for i in range(len(b)):
                     residual = t[i] + gain * y[i] - b[i]
-                    total += residual * residual if _binds(trusted[i], residual) else zero
+                    total += residual * residual if _binds(own[i], residual) else zero
                 sums[row] += total
 
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from deblurcli.model.arrays import dot, in_strips, length
-from deblurcli.model.fidelities import MISSING, Poisson
+from deblurcli.model.fidelities import Poisson
 from deblurcli.model.problem import Problem
 from deblurcli.settings.sections.algorithms import RichardsonLucy
 from deblurcli.solvers.driver import Step, ratio
@@ -16,13 +16,13 @@ from deblurcli.solvers.methods.richardson_lucy import ANCHOR, start
 def iterate(problem: Problem, settings: RichardsonLucy) -> Iterator[Step]:
     K, counts, (x, weight, floor) = problem.blur, problem.fidelity, start(problem)
     assert isinstance(counts, Poisson)
-    b, trust = counts.data, counts.trust
+    b, seen = counts.data, counts.weight
 
     def compare(v: np.ndarray, at: tuple) -> None:
-        """v ← b/v, or 1 where a clipped pixel is satisfied, or 0 where nothing was seen."""
+        """v ← the weight times b/v, or times 1 where a clipped pixel is satisfied."""
         quotient = b[at] / (v[at] + counts.background).clip(floor, np.inf)
-        if trust is not None:
-            quotient = np.where(counts.part(at).binds(v[at]), quotient, trust[at] != MISSING)
+        if seen is not None:
+            quotient = seen[at] * np.where(counts.part(at).binds(v[at]), quotient, 1)
         v[at] = quotient
 
     def correct(back: np.ndarray, y: np.ndarray, x: np.ndarray, at: tuple) -> None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from deblurcli.model.basis import Fourier, corner
-from deblurcli.model.fidelities import OBSERVED, AbsoluteError, Ball, Huber, Poisson, SquaredError
+from deblurcli.model.fidelities import AbsoluteError, Ball, Huber, Poisson, SquaredError
 from deblurcli.model.functionals import Box, GroupNorm
 from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Problem
@@ -27,16 +27,19 @@ class DataSplit:
         self.step = 1 / rho
         self.gain = 1.0  # The first call starts v at Au.
         self.data = _planes(np.ascontiguousarray(fidelity.data))
-        if fidelity.trust is None:
-            self.trust = np.full((1, 1, 1, self.data.shape[-1]), OBSERVED, np.uint8)
-        else:
-            self.trust = _planes(np.ascontiguousarray(fidelity.trust))
+        self.weight = np.ones((1, 1, 1, self.data.shape[-1]), self.data.dtype)
+        if (weight := fidelity.weight) is not None:
+            weight = np.sign(weight) if isinstance(fidelity, Ball) else weight
+            signed = (
+                weight if fidelity.clipped is None else np.where(fidelity.clipped, -weight, weight)
+            )
+            self.weight = _planes(np.ascontiguousarray(signed, self.data.dtype))
         grid = (len(self.data), *problem.blur.basis.shape)
         self.state = _planes(np.zeros(grid, self.data.dtype))
 
     def reflect(self, blurred: np.ndarray, relaxation: float) -> None:
         """Advance by Ku, and overwrite it with 2p − v."""
-        arrays = (_planes(blurred), self.state, self.data, self.trust)
+        arrays = (_planes(blurred), self.state, self.data, self.weight)
         prox = Prox(*map(blurred.dtype.type, Prox(self.gain, relaxation, **self._shape(arrays))))
         poisson = isinstance(self.fidelity, Poisson)
         in_parallel(reflect_data, blurred.shape[-2], blurred.size, *arrays, poisson, prox)
@@ -48,15 +51,16 @@ class DataSplit:
             case Poisson(background=background):
                 return {"step": step, "background": background}
             case AbsoluteError():
-                return {"share": 1, "limit": step}
+                return {"step": step, "stiffness": 0, "limit": 1}
             case Huber(delta=delta):
-                return {"share": step / (1 + step), "limit": step * delta}
+                return {"step": step, "limit": delta}
             case Ball() as ball:
                 sums, gain = np.empty(self.data.shape[-2]), self.data.dtype.type(self.gain)
                 in_parallel(residual_squares, len(sums), self.data.size, *arrays, gain, sums)
-                return {"share": ball.excess(math.sqrt(sums.sum())), "limit": math.inf}
+                share = ball.excess(math.sqrt(sums.sum()))
+                return {"step": share, "stiffness": 1 - share, "limit": np.finfo(gain).max}
         assert isinstance(self.fidelity, SquaredError), self.fidelity
-        return {"share": step / (1 + step), "limit": math.inf}
+        return {"step": step}
 
 
 class PriorSplits:

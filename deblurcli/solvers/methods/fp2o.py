@@ -32,7 +32,7 @@ def iterate(problem: Problem, settings: Fp2o[Never]) -> Iterator[Step]:
     alpha, lam, kappa = settings.alpha, settings.lambda_, settings.kappa
     u = problem.start()
     phi, B = joined(problem.regularisers, u)
-    A = NormalEquations(problem.blur, [(alpha, Identity())], problem.fidelity.trust)
+    A = NormalEquations(problem.blur, [(alpha, Identity())], problem.fidelity.weight)
     g, centre = A.back_project(problem.fidelity.data), u if settings.recentre else 0 * u
     v, drift = np.zeros_like(B.apply(u)), float(settings.recentre)
     for m in itertools.count(1):
@@ -64,4 +64,4 @@ def check(problem: Problem, settings: Fp2o[Never]) -> Conditions:
 
 
 def _is_denoising(problem: Problem) -> bool:
-    return problem.blur.taps.size == problem.blur.taps.shape[1] and problem.fidelity.trust is None
+    return problem.blur.taps.size == problem.blur.taps.shape[1] and problem.fidelity.weight is None

@@ -3,7 +3,7 @@
     x⁺ = y · Kᵀ(b / Ky) / Kᵀ1
     y⁺ = x⁺ + a·(x⁺ − x)
 
-Both sums run over the observed pixels alone, which makes it right at the borders and around masks.
+Both sums take each pixel with its weight, which makes it right at the borders and around masks.
 a is 0, or with Biggs and Andrews's acceleration the agreement of the last two steps x⁺ − y.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from deblurcli.errors import InputError
 from deblurcli.model.arrays import dot
-from deblurcli.model.fidelities import MISSING, Poisson
+from deblurcli.model.fidelities import Poisson
 from deblurcli.model.problem import Problem
 from deblurcli.settings.sections.algorithms import RichardsonLucy
 from deblurcli.solvers.driver import Step
@@ -29,8 +29,8 @@ def iterate(problem: Problem, settings: RichardsonLucy) -> Iterator[Step]:
     while True:
         Ky = K.apply(y)
         ratio = counts.data / np.maximum(Ky + counts.background, floor)
-        if counts.trust is not None:  # 1 where a clipped pixel is satisfied, and 0 in a gap.
-            ratio = np.where(counts.binds(Ky), ratio, counts.trust != MISSING)
+        if counts.weight is not None:  # A clipped pixel that is satisfied has no more to say.
+            ratio = counts.weight * np.where(counts.binds(Ky), ratio, 1)
         before, x = x, np.maximum(y * (K.adjoint(ratio) + ANCHOR) * weight, 0)
         yield Step(x)
         last, push = push, x - y
@@ -43,7 +43,7 @@ def start(problem: Problem) -> tuple[np.ndarray, np.ndarray, float]:
     K, counts, b = problem.blur, problem.fidelity, problem.fidelity.data
     if K.taps.min() < -1e-3 * K.taps.max():
         raise InputError("richardson-lucy needs a kernel without negative values")
-    seen = np.ones_like(b) if counts.trust is None else (counts.trust != MISSING).astype(b.dtype)
+    seen = np.ones_like(b) if counts.weight is None else counts.weight
     weight = 1 / (K.adjoint(seen) + ANCHOR)
     level = np.maximum(counts.target, 0).mean(K.basis.axes, keepdims=True)
     return (

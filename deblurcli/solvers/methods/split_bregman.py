@@ -25,7 +25,7 @@ def iterate(problem: Problem, settings: SplitBregman[Never]) -> Iterator[Step]:
     lam, u = settings.lambda_, problem.start()
     phi, B = joined(problem.regularisers, u)
     terms = [(lam, term.operator) for term in problem.regularisers]
-    equations = NormalEquations(problem.blur, terms, problem.fidelity.trust)
+    equations = NormalEquations(problem.blur, terms, problem.fidelity.weight)
     g = equations.back_project(problem.fidelity.data)
     d = b = np.zeros_like(B.apply(u))
     while True:

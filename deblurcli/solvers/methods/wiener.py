@@ -19,6 +19,6 @@ def iterate(problem: Problem, settings: Wiener) -> Iterator[Step]:
     for functional, operator in problem.regularisers:
         assert isinstance(functional, Quadratic)
         terms.append((functional.weight, operator))
-    equations = NormalEquations(problem.blur, terms, problem.fidelity.trust)
+    equations = NormalEquations(problem.blur, terms, problem.fidelity.weight)
     for x, _ in equations.approach(equations.back_project(problem.fidelity.data), problem.start()):
         yield Step(x)

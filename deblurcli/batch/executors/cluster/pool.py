@@ -18,6 +18,7 @@ from deblurcli.jobs.job import Job, attempt, failure
 from deblurcli.records.record import Record
 from deblurcli.records.task import Task
 from deblurcli.runtime.threads import hold_blas, limit_threads, usable_cores
+from deblurcli.settings.parsing.place import split_part
 
 _CENSUS_SECONDS = 1.0
 _DESERTED_SECONDS = 30.0
@@ -160,7 +161,10 @@ def do_file(job: Job, task: Task, overwrite: bool, folder: Path) -> Record:
             raise DeblurError("cancelled")
 
     shared = os.access(folder, os.X_OK)
-    for path in (folder / task.input, *(() if shared or task.output.is_absolute() else (folder,))):
+    for path in (
+        split_part(folder / task.input)[0],
+        *(() if shared or task.output.is_absolute() else (folder,)),
+    ):
         if not os.path.lexists(path):
             return failure(
                 task, f"the worker {worker.address} cannot see {path}; it must be on shared storage"

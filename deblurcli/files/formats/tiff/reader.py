@@ -49,7 +49,7 @@ def read(path: Path) -> Picture:
             encoding = replace(metadata.encoding, glow=upright(glow, orientation).pixels)
             metadata = replace(metadata, encoding=encoding)
         # The metadata is already that of the upright picture.
-        return replace(upright(picture, orientation), metadata=metadata)
+        return replace(upright(picture, orientation), metadata=metadata, no_data=tags.no_data(page))
 
 
 def _stored(path: Path, series: list[Any]) -> np.ndarray:

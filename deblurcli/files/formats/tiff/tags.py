@@ -17,6 +17,7 @@ XMP, ICC = 700, 34675
 OTHERS = "TIFF tags"
 _COPIED = (285, 316, 33550, 33723, 33922, 34264, 34735, 34736, 34737, 42112, 42113)
 """PageName, HostComputer, IPTC, and those of GeoTIFF and GDAL. None holds an offset."""
+_GDAL_NO_DATA = 42113
 _GEO_PLACES = (33922, 34264)
 _FIRST_PRIVATE = 33000
 _UNITS_IN_AN_INCH = {2: 1.0, 3: 2.54}
@@ -87,6 +88,14 @@ def read(
         native=native,
         encoding=encoding,
     )
+
+
+def no_data(page: Any) -> float | None:
+    """GDAL's tag holds one value for all bands, as text."""
+    try:
+        return float(page.tags.valueof(_GDAL_NO_DATA, "").replace(",", "."))
+    except (ValueError, AttributeError):
+        return None
 
 
 def crop(picture: Picture, part: Crop) -> tuple[TiffMetadata, list[str]]:

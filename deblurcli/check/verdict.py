@@ -1,0 +1,127 @@
+"""From a result's symptoms to a doubt in plain words, or none."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from deblurcli.check.rivals import race
+from deblurcli.check.symptoms import sources, symptoms
+from deblurcli.estimate import weight
+from deblurcli.estimate.regions import View
+from deblurcli.estimate.rules import fitted
+from deblurcli.estimate.sample import Sample
+from deblurcli.estimate.survey import Survey
+from deblurcli.psf.taps import Psf
+
+HARM = 0.4
+"""The fitted chance of a result worse than its input, from which on it is doubted."""
+WRONG_KERNEL = 0.9
+"""The fitted chance of a grossly wrong kernel that is a doubt in itself."""
+_LOST = 0.04
+"""The share of the sources that may be lost, beyond the few that noise accounts for."""
+_LEAST_SIDE = 48
+"""A smaller crop says too little."""
+_CLEAR_LEAD = {"sharp": 0.1, "turned": 0.1, "reversed": 0.01, "narrower": 0.1}
+_RIVALS = {
+    "sharp": "it looks as if it had no such blur at all",
+    "turned": "a mirrored or turned copy fits it better",
+    "reversed": "the kernel turned by 180 degrees fits it better",
+    "narrower": "a narrower copy fits it better",
+}
+
+
+class Finding(NamedTuple):
+    badness: float = 0.0
+    """The worst measure over its limit. From 1 on the result is doubtful."""
+    doubt: str | None = None
+    """What is wrong and what to try."""
+    mendable: bool = False
+    """Whether another strength could help."""
+
+
+class Check:
+    """Of one channel. What depends on the input alone is measured once."""
+
+    def __init__(self, sample: Sample, survey: Survey, psf: Psf, extent: tuple[int, ...]) -> None:
+        self.survey = survey
+        numbers = [number for number, live in enumerate(survey.live) if live.any()]
+        self.crops = [
+            (number, view, replace(psf, view=(extent, sample.places[number][1])))
+            for number, view in zip(numbers, survey.views, strict=False)
+            if min(view.grey.shape[-2:]) >= _LEAST_SIDE and np.ptp(view.grey) > 0
+        ]
+        self.rivals: list[dict[str, float]] = []
+
+    def measures(self, results: Sequence[np.ndarray]) -> list[dict[str, float]]:
+        """For each crop that can be judged. `results` are those of the sample's crops."""
+        self.rivals = self.rivals or [
+            race(view, _central(psf, view), self.survey) for _, view, psf in self.crops
+        ]
+        return [
+            weight.measures(self.survey)
+            | rivals
+            | symptoms(view, self._grey(results, number), psf, self.survey)
+            for (number, view, psf), rivals in zip(self.crops, self.rivals, strict=True)
+        ]
+
+    def judge(self, results: Sequence[np.ndarray]) -> Finding:
+        if not self.crops:
+            return Finding()
+        measured = self.measures(results)
+        odds = [fitted("doubts")(each) for each in measured]
+        harm, kernel = (
+            float(expit(np.mean([each[key] for each in odds]))) for key in ("harm", "kernel")
+        )
+        mean = {key: float(np.mean([each[key] for each in measured])) for key in measured[0]}
+        counts = [
+            sources(view, self._grey(results, n), psf, self.survey) for n, view, psf in self.crops
+        ]
+        found, lost = np.sum(counts, 0)
+        erased = lost / (_LOST * found + 2)
+        badness = float(max(harm / HARM, kernel / WRONG_KERNEL, erased))
+        if badness < 1:
+            return Finding(badness)
+        if kernel > 0.5:
+            return Finding(badness, _blame_kernel(mean))
+        if erased >= 1:
+            doubt = f"{lost} of {found} stars or spots that were checked came out fainter"
+            return Finding(
+                badness, f"{doubt}; try --strength 0.3, or give the noise with --noise", True
+            )
+        return Finding(badness, _blame_weight(mean), True)
+
+    def _grey(self, results: Sequence[np.ndarray], number: int) -> np.ndarray:
+        live = results[number][self.survey.live[number]]
+        return live.sum(0) / len(live) ** 0.5
+
+
+def _central(psf: Psf, view: View) -> np.ndarray:
+    regions = psf.regions(view.grey.shape)
+    return psf.taps[0 if regions is None else regions[tuple(n // 2 for n in regions.shape)]].mean(0)
+
+
+def _blame_kernel(mean: dict[str, float]) -> str:
+    clear = [name for name, least in _CLEAR_LEAD.items() if mean[name] > least]
+    rival = max(clear, key=lambda name: mean[name], default=None)
+    why = (
+        _RIVALS[rival]
+        if rival
+        else "the result rings or misses the data as under one that is too wide"
+    )
+    return (
+        f"the image does not seem to show this kernel: {why}; "
+        "check the kernel's size and direction, or try -k blind"
+    )
+
+
+def _blame_weight(mean: dict[str, float]) -> str:
+    if mean["grain"] > math.log(1.5):
+        times = math.exp(mean["grain"])
+        return f"the result is {times:.1f} times as grainy as the input; try --strength 3"
+    if mean["residual"] > math.log(1.2) or mean["coarse residual"] > math.log(1.5):
+        return "the result misses detail in the data; try --strength 0.3, or check the kernel"
+    return "the result overshoots, and may be worse than the input; try --strength 3"

@@ -1,0 +1,68 @@
+"""Where the model cannot fit, as round a clipped lamp: less weight there, and no dark moat."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from deblurcli.estimate.neighbours import fill, smoothed, width
+from deblurcli.estimate.noise import deviation
+from deblurcli.model.problem import Problem
+from deblurcli.settings.preset import Resolved
+
+_MISFIT = 2.0
+"""Deviations of the noise. Over 25 pixels, noise alone never reaches this root mean square."""
+_GLOW_ERROR = 0.04
+"""How well the light that spills from a clipped highlight is known, as a share of it."""
+_DOUBTED = 0.5
+"""The model has failed where it keeps less than this share of a pixel's weight."""
+_HALO = 0.35
+"""There, this share of the input's glow is kept, since it may hide something real."""
+
+
+def confidence(problem: Problem, x: np.ndarray, preset: Resolved) -> np.ndarray | None:
+    """The share of each pixel's weight that the result `x` bears out; None if nothing is amiss.
+
+    A misfit lowers it in proportion, as Huber's loss does. In proportion to its square, it would
+    let the regulariser erase a bright star whose shape is slightly off.
+    """
+    fidelity, blur = problem.fidelity, problem.blur
+    noise = deviation(preset.noise, fidelity.data - getattr(preset.fidelity, "shift", 0.0))
+    if not np.all(noise):
+        return None
+    scale = (1 if fidelity.weight is None else np.sqrt(fidelity.weight)) / noise
+    squares = np.square(fidelity.residual(blur.apply(x)) * scale).mean(0, keepdims=True)
+    share = 1 / np.sqrt(np.maximum(smoothed(squares, 5) / _MISFIT**2, 1))
+    if fidelity.clipped is not None:
+        level = fidelity.target[fidelity.clipped].min()
+        hidden = np.maximum(x - level, 0) * blur.guess(fidelity.clipped)
+        share /= 1 + np.square(_GLOW_ERROR * blur.apply(hidden) * scale).max(0)
+    return share if share.min() < _DOUBTED else None
+
+
+def reweighted(problem: Problem, share: np.ndarray, x: np.ndarray) -> Problem:
+    """The problem to go on with from `x`. A lower bound is as sure as before."""
+    fidelity = problem.fidelity
+    weight = np.ones_like(fidelity.data) if fidelity.weight is None else fidelity.weight
+    kept = share if fidelity.clipped is None else np.where(fidelity.clipped, 1, share)
+    return replace(
+        problem, fidelity=replace(fidelity, weight=(weight * kept).astype(x.dtype)), first=x
+    )
+
+
+def fill_moats(image: np.ndarray, problem: Problem, share: np.ndarray) -> None:
+    """Where the model failed, let no pixel be darker than both the input and the surroundings.
+
+    The light for that comes from the peaks nearby, so that their flux stays as it is.
+    """
+    from scipy.ndimage import maximum_filter
+
+    data, taps = problem.fidelity.target, problem.blur.taps
+    reach = [2 * round(1.5 * width(taps, axis)) + 1 for axis in (-2, -1)]
+    doubted = np.broadcast_to(maximum_filter(share < _DOUBTED, reach, axes=(-2, -1)), data.shape)
+    around = np.minimum(data, fill(data.copy(), doubted))
+    floor = problem.project(around + _HALO * (data - around))
+    excess = np.where(doubted, image - floor, 0)
+    peaks, moats, size = np.maximum(excess, 0), np.maximum(-excess, 0), 3 * max(reach) + 2
+    near = smoothed(peaks, size)
+    owed = np.divide(moats, near, np.zeros_like(near), where=near > 1e-6 * near.max())
+    image += moats - peaks * smoothed(np.minimum(owed, size**2), size).clip(0, 1)

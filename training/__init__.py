@@ -1,0 +1,1 @@
+"""How the package's fitted constants are made."""

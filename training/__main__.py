@@ -1,0 +1,44 @@
+"""Refit the rules in deblurcli/estimate/fitted: `python -m training PICTURES`."""
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from deblurcli.files.formats.table import format_of_name
+from deblurcli.runtime.threads import hold_blas, limit_threads
+from training import doubts, rounds, weights
+from training.cases import MIXED, PHOTOGRAPHS
+
+_DOUBT_CASES = 2000
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pictures", type=Path, help="a folder of sharp pictures")
+    parser.add_argument(
+        "--cache",
+        type=Path,
+        default=Path(".fit-cache"),
+        help="for the tried weights; empty it when the solver or the pictures change",
+    )
+    parser.add_argument("--only", choices=("weights", "rounds", "doubts"))
+    asked = parser.parse_args()
+    pictures = sorted(path for path in asked.pictures.iterdir() if format_of_name(path))
+    asked.cache.mkdir(exist_ok=True)
+    hold_blas()
+    if asked.only in (None, "weights"):
+        with ProcessPoolExecutor(initializer=limit_threads, initargs=(1,)) as pool:
+            one = partial(weights.example, pictures=pictures, cache=asked.cache)
+            weights.fit_weights(list(pool.map(one, [*MIXED, *PHOTOGRAPHS])))
+    if asked.only in (None, "rounds"):  # In new processes, which read the new rules.
+        with ProcessPoolExecutor(initializer=limit_threads, initargs=(1,)) as pool:
+            rounds.fit_rounds(pictures, pool)
+    if asked.only in (None, "doubts"):
+        with ProcessPoolExecutor(initializer=limit_threads, initargs=(1,)) as pool:
+            made = pool.map(partial(doubts.example, pictures=pictures), range(_DOUBT_CASES))
+            doubts.fit_doubts(list(filter(None, made)))
+
+
+if __name__ == "__main__":
+    main()
