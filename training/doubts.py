@@ -41,7 +41,7 @@ def example(number: int, pictures: list[Path]) -> Example | None:
     image = trial.restore(choose(asked, trial.sample, trial.psf, found))
     plane = trial.source.layout.plane(image, ())
     check = Check(trial.sample, found, trial.psf, trial.source.layout.extent)
-    measured = check.measures([plane[:, *window] for _, window in trial.sample.places])
+    measured = list(check.measures([plane[:, *window] for _, window in trial.sample.places]))
     return (
         Example(measured[0], score(trial.case, image), gross, mistuned, trial.case.group)
         if measured

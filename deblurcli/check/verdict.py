@@ -1,7 +1,7 @@
 """From a result's symptoms to a doubt in plain words, or none."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,6 +21,8 @@ HARM = 0.4
 """The fitted chance of a result worse than its input, from which on it is doubted."""
 WRONG_KERNEL = 0.9
 """The fitted chance of a grossly wrong kernel that is a doubt in itself."""
+_CLEAR = 0.1
+"""If both chances are below this on two crops, the others could hardly turn the mean."""
 _LOST = 0.04
 """The share of the sources that may be lost, beyond the few that noise accounts for."""
 _LEAST_SIDE = 48
@@ -54,25 +56,25 @@ class Check:
             for number, view in zip(numbers, survey.views, strict=False)
             if min(view.grey.shape[-2:]) >= _LEAST_SIDE and np.ptp(view.grey) > 0
         ]
-        self.rivals: list[dict[str, float]] = []
+        self.rivals: dict[int, dict[str, float]] = {}
 
-    def measures(self, results: Sequence[np.ndarray]) -> list[dict[str, float]]:
+    def measures(self, results: Sequence[np.ndarray]) -> Iterator[dict[str, float]]:
         """For each crop that can be judged. `results` are those of the sample's crops."""
-        self.rivals = self.rivals or [
-            race(view, _central(psf, view), self.survey) for _, view, psf in self.crops
-        ]
-        return [
-            weight.measures(self.survey)
-            | rivals
-            | symptoms(view, self._grey(results, number), psf, self.survey)
-            for (number, view, psf), rivals in zip(self.crops, self.rivals, strict=True)
-        ]
+        for number, view, psf in self.crops:
+            if number not in self.rivals:
+                self.rivals[number] = race(view, _central(psf, view), self.survey)
+            own = symptoms(view, self._grey(results, number), psf, self.survey)
+            yield weight.measures(self.survey) | self.rivals[number] | own
 
     def judge(self, results: Sequence[np.ndarray]) -> Finding:
         if not self.crops:
             return Finding()
-        measured = self.measures(results)
-        odds = [fitted("doubts")(each) for each in measured]
+        measured, odds = [], []
+        for crop in self.measures(results):
+            measured.append(crop)
+            odds.append(fitted("doubts")(crop))
+            if len(odds) == 2 and all(expit(v) < _CLEAR for each in odds for v in each.values()):
+                break
         harm, kernel = (
             float(expit(np.mean([each[key] for each in odds]))) for key in ("harm", "kernel")
         )

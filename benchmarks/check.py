@@ -1,0 +1,45 @@
+"""What the check adds to a default restoration that passes it: `python benchmarks/check.py`."""
+
+import time
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+from PIL import Image
+from scipy import ndimage
+
+from deblurcli import restore
+from deblurcli.check.verdict import Check
+
+CAMERA = Path(__file__).parents[1] / "sample_images" / "truth" / "camera.png"
+
+
+def seconds(image):
+    """Of the check, and of all the rest, in one restoration."""
+    judge, spent = Check.judge, []
+
+    def timed(*arguments):
+        start = time.perf_counter()
+        finding = judge(*arguments)
+        spent.append(time.perf_counter() - start)
+        return finding
+
+    start = time.perf_counter()
+    with patch.object(Check, "judge", timed):
+        result = restore(image, "gaussian:sigma=2")
+    assert (result.verdict, len(spent)) == ("good", 1)
+    return spent[0], time.perf_counter() - start - spent[0]
+
+
+def main():
+    truth = np.asarray(Image.open(CAMERA), float)
+    print("| Side | The check, s | The rest, s | Added |\n|---|---|---|---|")
+    for side in (256, 512, 1024):
+        scene = np.pad(truth, (0, side), "symmetric")[:side, :side]
+        image = np.random.default_rng(0).normal(ndimage.gaussian_filter(scene, 2), 2)
+        check, rest = np.median([seconds(image) for _ in range(5)], 0)
+        print(f"| {side} | {check:.3f} | {rest:.2f} | {check / rest:.0%} |")
+
+
+if __name__ == "__main__":
+    main()
