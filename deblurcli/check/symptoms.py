@@ -80,7 +80,8 @@ def sources(view: View, result: np.ndarray, psf: Psf, survey: Survey) -> tuple[i
     A flattened peak that comes back when the result is blurred was a ghost that the kernel made.
     """
     # A photograph's peaks are texture, and impulses that were not found are peaks too.
-    if survey.skew < POINT_LIKE or survey.noise.type == "impulse":
+    # In a volume, too much of a peak's light comes from beyond the crop.
+    if survey.skew < POINT_LIKE or survey.volume or survey.noise.type == "impulse":
         return 0, 0
     b = floor = view.grey
     for _ in range(3):  # The mean of the surroundings, without their own peaks.

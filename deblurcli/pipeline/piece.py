@@ -109,7 +109,8 @@ def _solve(problem: Problem, preset: Resolved, monitor: Monitor) -> Solution:
             solve(problem, iterate(problem, preset.algorithm), tol, left, again)
         )
     if stage:
-        later = refine(problem, solution.x, stage._replace(rounds=rounds))
+        spared = 2 if preset.fidelity.reweight else 4  # Reweighting keeps a lamp's rings short.
+        later = refine(problem, solution.x, stage._replace(rounds=rounds), spared)
         last = monitor.part(end, 1, solution.history[-1])
         solution = solution.followed_by(solve(problem, later, 0, rounds + 1, last))
     x = solution.x

@@ -23,14 +23,15 @@ _MEMORY = 0.85
 """The share of the multiplier that a round hands on."""
 
 
-def refine(problem: Problem, pilot: np.ndarray, stage: Stage) -> Iterator[Step]:
+def refine(problem: Problem, pilot: np.ndarray, stage: Stage, spared: int) -> Iterator[Step]:
+    """The pilot is kept in a square of `spared` kernels' sides round each clipped highlight."""
     blur, level, rho = problem.blur, stage.level, stage.coupling
     rho_data = (rho * fidelity_curvature(problem, prior_penalty(problem))) ** 0.5
     basis, prox = blur.basis, data_split(problem, rho_data).prox
     inverse = 1 / (rho_data * blur.power + rho)
     from_data = blur.spectrum.conj() * (rho_data * inverse)
     live = live_channels(problem)
-    glare = _glare(problem, pilot)
+    glare = _glare(problem, pilot, spared)
 
     z, d, mean = pilot, np.zeros_like(pilot), pilot
     v = blur.convolve(on_grid(blur, z))
@@ -54,7 +55,7 @@ def refine(problem: Problem, pilot: np.ndarray, stage: Stage) -> Iterator[Step]:
         yield Step(mean, relative_change(mean, before))
 
 
-def _glare(problem: Problem, pilot: np.ndarray) -> np.ndarray | bool:
+def _glare(problem: Problem, pilot: np.ndarray, spared: int) -> np.ndarray | bool:
     """Where clipped highlights leave so much open that only TV keeps rings away."""
     data = problem.fidelity.target
     if problem.fidelity.clipped is None:
@@ -62,7 +63,7 @@ def _glare(problem: Problem, pilot: np.ndarray) -> np.ndarray | bool:
     from scipy.ndimage import maximum_filter
 
     far_above = pilot.max(0) > data.max() + 0.5 * np.ptp(data)
-    return maximum_filter(far_above, [2 * n + 1 for n in problem.blur.taps.shape[2:]])
+    return maximum_filter(far_above, [spared * n + 1 for n in problem.blur.taps.shape[2:]])
 
 
 def live_channels(problem: Problem) -> np.ndarray:
