@@ -11,7 +11,7 @@ from scipy.special import expit
 from deblurcli.check.rivals import race
 from deblurcli.check.symptoms import sources, symptoms
 from deblurcli.estimate import weight
-from deblurcli.estimate.regions import View
+from deblurcli.estimate.regions import View, grey_of
 from deblurcli.estimate.rules import fitted
 from deblurcli.estimate.sample import Sample
 from deblurcli.estimate.survey import Survey
@@ -97,8 +97,7 @@ class Check:
         return Finding(badness, _blame_weight(mean), True)
 
     def _grey(self, results: Sequence[np.ndarray], number: int) -> np.ndarray:
-        live = results[number][self.survey.live[number]]
-        return live.sum(0) / len(live) ** 0.5
+        return grey_of(results[number][self.survey.live[number]])
 
 
 def _central(psf: Psf, view: View) -> np.ndarray:

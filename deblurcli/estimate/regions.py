@@ -82,20 +82,24 @@ class View(NamedTuple):
         return self.grey / self.channels**0.5
 
 
+def grey_of(channels: np.ndarray) -> np.ndarray:
+    """Their sum, scaled to the noise of one."""
+    return channels.sum(0) / len(channels) ** 0.5
+
+
 def views_of(
     crops: list[np.ndarray], variances: list[np.ndarray], top: float, sigma: float
 ) -> list[View]:
     views = []
     for number, crop in enumerate(crops):
         missing = np.isnan(crop)
-        grey = fill(crop.copy(), missing).sum(0) / len(crop) ** 0.5
+        grey = grey_of(fill(crop.copy(), missing))
         regions = regions_of(grey, missing.all(0), np.max(crop >= top, 0), sigma)
         usual = regions.usual > 0.9
         usual |= not (usual & ~missing).any()
         variance = variances[number].mean(0) if variances else 1.0
-        if isinstance(
-            variance, np.ndarray
-        ):  # Noisier pixels count for less, so that the noise is that of weight 1.
+        if isinstance(variance, np.ndarray):
+            # Noisier pixels count for less, so that the noise is that of weight 1.
             scale = smoothed(variance, 5) ** -0.5
             regions = Regions(regions.usual * scale, regions.calm * scale)
         views.append(

@@ -50,7 +50,8 @@ def amounts(survey: Survey) -> Amounts:
 
     weight, strength = (sigma * factor(name, caution) for name in ("weight", "strength"))
     knee, balance = survey.contrast * math.exp(logs["knee"]), factor("balance", -caution)
-    knee = max(knee, _RAMP_KNEE * survey.contrast * (survey.evenness > _RAMP))
+    if survey.evenness > _RAMP:
+        knee = max(knee, _RAMP_KNEE * survey.contrast)
     return Amounts(weight, knee, strength * balance, strength / balance, inexact)
 
 

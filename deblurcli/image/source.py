@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 from deblurcli.files.storage.mapped import is_mapped
 from deblurcli.image.layout import Layout
 from deblurcli.model import srgb
-from deblurcli.model.arrays import Window
+from deblurcli.model.arrays import Window, is_positive
 from deblurcli.runtime.memory import release
 
 Index = tuple[int, ...]
@@ -81,7 +81,7 @@ class Source:
         relative = self._cut(self.variance, index, box) / np.float64(self.unit_variance)
         if self.white is not None:
             relative *= srgb.slope(self.raw(index, box), self.white) ** 2
-        relative[~(np.isfinite(relative) & (relative > 0))] = 1
+        relative[~is_positive(relative)] = 1
         return relative.astype(dtype)
 
     def unusable(self, index: Index, box: Window) -> np.ndarray | None:
@@ -89,8 +89,8 @@ class Source:
         found = None if self.gaps.flagged is None else self._cut(self.gaps.flagged, index, box)
         if self.variance is None:
             return found
-        variance = self._cut(self.variance, index, box)
-        return ~(np.isfinite(variance) & (variance > 0)) | (False if found is None else found)
+        lacking = ~is_positive(self._cut(self.variance, index, box))
+        return lacking if found is None else lacking | found
 
     def blank(self, index: Index, box: Window, rim: bool = False) -> np.ndarray | None:
         """The no-data pixels. Their `rim` is not data either, as resampling mixes it with them."""
@@ -108,8 +108,7 @@ class Source:
         if declared is not None:
             found |= _in_runs(np.isnan(values)) if np.isnan(declared) else values == declared
         if self.variance is not None:
-            variance = self._cut(self.variance, index, box)
-            found |= _in_runs(~(np.isfinite(variance) & (variance > 0)))
+            found |= _in_runs(~is_positive(self._cut(self.variance, index, box)))
         return found
 
     def _cut(self, array: np.ndarray, index: Index, box: Window) -> np.ndarray:

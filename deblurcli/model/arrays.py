@@ -52,3 +52,8 @@ def contrast(image: np.ndarray) -> float:
     """The standard deviation, or for a flat image something positive in its units."""
     sample = image.reshape(-1)[:: max(1, image.size // 2**20) | 1].astype(np.float64)
     return float(max(sample.std(), 1e-4 * np.abs(sample).mean())) or 1.0
+
+
+def is_positive(values: np.ndarray) -> np.ndarray:
+    """False at NaN and infinity too."""
+    return np.isfinite(values) & (values > 0)

@@ -33,6 +33,10 @@ class Fidelity(Functional):
         pieces: list = [(..., rows, slice(None)) for rows in strips(y)] if y.ndim > 1 else [...]
         return sum(self.part(piece)._value(y[piece]) for piece in pieces)
 
+    def weights(self) -> np.ndarray:
+        """`weight`, spelt out where it is None."""
+        return np.ones_like(self.data) if self.weight is None else self.weight
+
     def part(self, piece: Any) -> Self:
         """The same fidelity for the pixels at this index."""
         weight, clipped = (a if a is None else a[piece] for a in (self.weight, self.clipped))

@@ -42,7 +42,7 @@ def confidence(problem: Problem, x: np.ndarray, preset: Resolved) -> np.ndarray 
 def reweighted(problem: Problem, share: np.ndarray, x: np.ndarray) -> Problem:
     """The problem to go on with from `x`. A lower bound is as sure as before."""
     fidelity = problem.fidelity
-    weight = np.ones_like(fidelity.data) if fidelity.weight is None else fidelity.weight
+    weight = fidelity.weights()
     kept = share if fidelity.clipped is None else np.where(fidelity.clipped, 1, share)
     return replace(
         problem, fidelity=replace(fidelity, weight=(weight * kept).astype(x.dtype)), first=x

@@ -48,9 +48,8 @@ def observe(
 
 def _clipped(data: np.ndarray, fidelity: ResolvedFidelity) -> np.ndarray:
     clipped = data >= (np.inf if fidelity.clipped_at is None else fidelity.clipped_at)
-    for (
-        level
-    ) in fidelity.also_clipped_at:  # Other pixels may pass through it, but not side by side.
+    for level in fidelity.also_clipped_at:
+        # Other pixels may pass through it, but not side by side.
         there = np.isclose(data, level, 1e-6, 0)
         clipped |= there & (sum(ring(there.view(np.uint8))) >= 2)
     return clipped

@@ -15,6 +15,7 @@ from deblurcli.files.crop import Crop
 from deblurcli.files.metadata.axes import stored_order
 from deblurcli.files.picture import Metadata, Picture, unheld
 from deblurcli.files.storage.limits import check_memory, check_size
+from deblurcli.model.arrays import is_positive
 
 _SECTIONS = ("DATASEC", "TRIMSEC", "BIASSEC", "CCDSEC", "DETSEC")
 
@@ -144,7 +145,7 @@ def _errors(hdus: Any, image: Any) -> tuple[np.ndarray | None, np.ndarray | None
     variance = flagged = None
     for name in (name for name in _TO_VARIANCE if name in others):
         values = _physical(others[name].data, others[name].header).astype(np.float64)
-        if (np.isfinite(values) & (values > 0)).any():  # Pipelines leave placeholders of zeros.
+        if is_positive(values).any():  # Pipelines leave placeholders of zeros.
             with np.errstate(all="ignore"):
                 variance = np.where(values > 0, values ** _TO_VARIANCE[name], np.nan)
             break

@@ -25,7 +25,7 @@ def framed(problem: Problem) -> Problem:
     blur, fidelity = problem.blur, problem.fidelity
     if blur.scene == blur.image:
         return problem
-    weight = np.ones_like(fidelity.data) if fidelity.weight is None else fidelity.weight
+    weight = fidelity.weights()
     rim = ((0, 0), *blur.margins)
     clipped = None if fidelity.clipped is None else np.pad(fidelity.clipped, rim)
     regions = None if blur.regions is None else np.pad(blur.regions, blur.margins, "edge")

@@ -43,8 +43,7 @@ def start(problem: Problem) -> tuple[np.ndarray, np.ndarray, float]:
     K, counts, b = problem.blur, problem.fidelity, problem.fidelity.data
     if K.taps.min() < -1e-3 * K.taps.max():
         raise InputError("richardson-lucy needs a kernel without negative values")
-    seen = np.ones_like(b) if counts.weight is None else counts.weight
-    weight = 1 / (K.adjoint(seen) + ANCHOR)
+    weight = 1 / (K.adjoint(counts.weights()) + ANCHOR)
     level = np.maximum(counts.target, 0).mean(K.basis.axes, keepdims=True)
     return (
         level * np.ones_like(weight),
