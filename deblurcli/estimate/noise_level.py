@@ -83,7 +83,12 @@ class Spectra:
         ), spectrum
 
     def _cells(self, windows: list[np.ndarray]) -> Cells | None:
-        return cells_of([view.grey for view in self.views], windows, self.kernel)
+        """Scaled so that their noise is that of a pixel with the unit variance."""
+        cells = cells_of([view.grey for view in self.views], windows, self.kernel)
+        if cells is None or not isinstance(self.views[0].variance, np.ndarray):
+            return cells
+        usual = np.average([view.variance for view in self.views], weights=np.square(windows))
+        return cells._replace(power=cells.power / usual)
 
     def _fit(
         self, cells: Cells | None, sigma: float | None = None, filled: bool = False

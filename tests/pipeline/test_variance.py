@@ -71,7 +71,7 @@ def test_a_fits_file_gives_its_own_variance(deblur, name, plane):
     deblur(f"run a.fits {KERNEL} -o b.fits")
     # The file gives the pixels' relative weights. Their level is still measured.
     measured = json.loads(Path("b.fits.json").read_text())["preset"]["noise"]["sigma"]
-    assert measured == pytest.approx(SIGMA.min(), rel=0.35)
+    assert measured == pytest.approx(SIGMA.min(), rel=0.1)
     alike = restore(SEEN, SEEING, variance=SIGMA**2, noise=f"gaussian:sigma={measured}")
     expected = gain(SEEN, alike.image, SKY)
     assert expected > gain(SEEN, restore(SEEN, SEEING).image, SKY) + 0.5
