@@ -1,10 +1,11 @@
-# Linear sky images: keeps the flux, and the negative pixels of a subtracted sky.
+# Linear sky images: stars as points and the rest as a smooth scene, at half the seeing.
 #
-# Give a star (see `deblur kernel --prepare`) with -k, or the seeing in pixels:
+# The PSF comes from each frame's own stars. To give another, use -k psf.fits or the seeing:
 #   kernel: {type: moffat, fwhm: 3.2, beta: 3}
 version: 1
 extends: default
-fidelity: l2         # conserves the flux; naming it also keeps stars from being masked as hot pixels
-regulariser: tv
+kernel: {type: stars}
+fidelity: l2         # conserves the flux
+regulariser: sky     # {type: sky, fwhm: 2.5} sets the result's resolution, as --target-fwhm does
 bounds: none         # clipping the sky's noise at zero would add light
 linear_light: false

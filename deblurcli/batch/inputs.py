@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from deblurcli.errors import SettingsError
 from deblurcli.files.formats.table import format_of_name, is_plain_folder
-from deblurcli.records.task import KERNEL_SUFFIX
+from deblurcli.records.task import COMPANION
 from deblurcli.settings.parsing.place import split_part
 
 
@@ -84,11 +84,11 @@ def _is_image(path: Path) -> bool:
     """Hidden names cover macOS's `._a.png` and our own temporary files."""
     if path.name.startswith(".") or format_of_name(path) is None:
         return False
-    return not _is_saved_kernel(path)
+    return not _is_companion(path)
 
 
-def _is_saved_kernel(path: Path) -> bool:
-    owner = path.name.removesuffix(KERNEL_SUFFIX)
+def _is_companion(path: Path) -> bool:
+    owner = COMPANION.sub("", path.name)
     return owner != path.name and bool(
         format_of_name(Path(owner)) or path.with_name(f"{owner}.json").exists()
     )

@@ -11,6 +11,7 @@ from scipy.special import expit
 from deblurcli.check.rivals import race
 from deblurcli.check.symptoms import sources, symptoms
 from deblurcli.estimate import weight
+from deblurcli.estimate.neighbours import seeing
 from deblurcli.estimate.regions import View, grey_of
 from deblurcli.estimate.rules import fitted
 from deblurcli.estimate.sample import Sample
@@ -25,6 +26,8 @@ _CLEAR = 0.1
 """If both chances are below this on two crops, the others could hardly turn the mean."""
 _LOST = 0.04
 """The share of the sources that may be lost, beyond the few that noise accounts for."""
+_LEAST_STARS, _WIDTH = 5, 1.2
+"""So many bright stars show that a PSF is off by more than this factor."""
 _LEAST_SIDE = 48
 """A smaller crop says too little."""
 _CLEAR_LEAD = {"sharp": 0.1, "turned": 0.1, "reversed": 0.01, "narrower": 0.1}
@@ -49,7 +52,7 @@ class Check:
     """Of one channel. What depends on the input alone is measured once."""
 
     def __init__(self, sample: Sample, survey: Survey, psf: Psf, extent: tuple[int, ...]) -> None:
-        self.survey = survey
+        self.survey, self.psf = survey, psf
         numbers = [number for number, live in enumerate(survey.live) if live.any()]
         self.crops = [
             (number, view, replace(psf, view=(extent, sample.places[number][1])))
@@ -79,22 +82,39 @@ class Check:
             float(expit(np.mean([each[key] for each in odds]))) for key in ("harm", "kernel")
         )
         mean = {key: float(np.mean([each[key] for each in measured])) for key in measured[0]}
-        counts = [
-            sources(view, self._grey(results, n), psf, self.survey) for n, view, psf in self.crops
-        ]
-        found, lost = np.sum(counts, 0)
-        erased = lost / (_LOST * found + 2)
-        badness = float(max(harm / HARM, kernel / WRONG_KERNEL, erased))
+        lost = self._lost(results)
+        badness = float(max(harm / HARM, kernel / WRONG_KERNEL, lost.badness))
         if badness < 1:
             return Finding(badness)
         if kernel > 0.5:
             return Finding(badness, _blame_kernel(mean))
-        if erased >= 1:
-            doubt = f"{lost} of {found} stars or spots that were checked came out fainter"
-            return Finding(
-                badness, f"{doubt}; try --strength 0.3, or give the noise with --noise", True
-            )
-        return Finding(badness, _blame_weight(mean), True)
+        return Finding(badness, lost.doubt or _blame_weight(mean), True)
+
+    def judge_sky(self, results: Sequence[np.ndarray], widths: Sequence[list[float]]) -> Finding:
+        """The sky model has measured its stars against the PSF, which is a more direct test."""
+        from deblurcli.priors.sky.locus import stellar_locus
+
+        if len(widths) >= _LEAST_STARS:
+            fwhm, chance = stellar_locus(*np.transpose(widths))
+            width = fwhm / seeing(self.psf.taps.mean((0, 1)))
+            if np.sum(chance > 0.5) >= _LEAST_STARS and not 1 / _WIDTH < width < _WIDTH:
+                doubt = (
+                    f"the stars are clearly {'narrower' if width < 1 else 'wider'} than the kernel"
+                )
+                return Finding(1.0, f"{doubt}; check its width and pixel scale, or try -k stars")
+        return self._lost(results)._replace(mendable=False)
+
+    def _lost(self, results: Sequence[np.ndarray]) -> Finding:
+        counts = [
+            sources(view, self._grey(results, n), psf, self.survey) for n, view, psf in self.crops
+        ]
+        found, lost = np.sum([(0, 0), *counts], 0)
+        badness = float(lost / (_LOST * found + 2))
+        doubt = (
+            f"{lost} of {found} stars or spots that were checked came out fainter; "
+            "try --strength 0.3, or give the noise with --noise"
+        )
+        return Finding(badness, doubt, True) if badness >= 1 else Finding(badness)
 
     def _grey(self, results: Sequence[np.ndarray], number: int) -> np.ndarray:
         return grey_of(results[number][self.survey.live[number]])

@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
-from deblurcli.cli import completion, options
+from deblurcli.cli import completion, options, values
 
-_FILE = options.ImageFile()
+_FILE = values.ImageFile()
 
 
 def _several_algorithms(command: Callable[..., Any]) -> click.Command:
@@ -70,17 +70,19 @@ def compare(
     from deblurcli.experiments.folder import Folder
     from deblurcli.jobs.task_images import read_exposure
     from deblurcli.pipeline.choice import check_preset
-    from deblurcli.psf.table import build_psf, kernel_files
+    from deblurcli.psf.fit import common_psf, fit_kernel
+    from deblurcli.psf.table import kernel_files
     from deblurcli.settings.loader import load_preset
 
     methods = [load_preset(None, {"algorithm": spec}).algorithm for spec in algorithms]
     for method in methods or [preset.algorithm]:
         check_preset(preset.replace(algorithm=method))
-    psf = build_psf(preset.kernel)
+    psf = common_psf(preset)
     others = [Path(each) for each in (mask, reference, settings.preset) if each]
     reads = (source, *kernel_files(preset.kernel), *others)
     folder = Folder(output, f"{source.stem[:50]}-compare", reads)
     exposure = read_exposure(source, None, mask, reference)
+    psf = psf or fit_kernel(preset, [exposure]).given
     folder.prepare()
     try:
         outcome = run_race(exposure, psf, preset, methods, progress_of(display))

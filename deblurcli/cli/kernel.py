@@ -27,7 +27,7 @@ _FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
     "--output",
     metavar="FILE",
     type=_FILE,
-    help="Write it as .npy (float64), .tif (float32), .png (16 bits, peak at white), "
+    help="Write it as .npy (float64), .fits, .tif (float32), .png (16 bits, peak at white), "
     "or text (.txt, .csv, .tsv).",
 )
 @click.option(
@@ -83,9 +83,9 @@ def kernel(
       motion:length=L[,angle=A]    a streak, A degrees anticlockwise from horizontal
       box:size=N                   a uniform square
       rational[:size=N]            1 / (1 + i^2 + j^2)
-      stars:image=FILE[,size=N]    the average of isolated stars or beads
+      stars:image=FILE[,size=N]    from its stars or beads; grid=N follows the field
       none                         no blur
-      FILE                         .npy, TIFF, FITS, PNG or text
+      FILE                         .npy, TIFF, FITS, PNG or text; FILE:oversample=4 bins it
 
     \b
     Examples:
@@ -98,8 +98,8 @@ def kernel(
 
     from deblurcli.files.images import read_image
     from deblurcli.psf.measured.preparation import prepared, resampled
-    from deblurcli.psf.measured.stars import star_psf
-    from deblurcli.psf.storage import write_kernel
+    from deblurcli.psf.measured.star_kernel import star_psf
+    from deblurcli.psf.storage import sampling, write_kernel
     from deblurcli.psf.table import build_psf, kernel_files
     from deblurcli.psf.taps import suited
     from deblurcli.settings.loader import load_preset
@@ -112,8 +112,8 @@ def kernel(
     wanted, own = _spacing(pixel_size, "--pixel-size"), _spacing(measured_at, "--measured-at")
     image = None if like is None else read_image(like)
     if image is not None:
-        wanted = {**image.metadata.spacing, **wanted}
-        if "X" not in wanted:
+        wanted = {**sampling(image), **wanted}
+        if "X" not in wanted and "arcseconds" not in wanted:
             raise SettingsError(f"{like} does not state its pixel size; give --pixel-size instead")
     rows = [("kernel", spec), *_optics(preset.kernel)]
     if prepare or background is not None:

@@ -1,7 +1,6 @@
 """The flags that commands share, gathered into one frozen value for each topic."""
 
 import functools
-import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
@@ -11,6 +10,7 @@ import click
 
 from deblurcli.cli import completion
 from deblurcli.cli.text import say_compiling
+from deblurcli.cli.values import check_axes, parse_size
 from deblurcli.errors import SettingsError
 from deblurcli.runtime.clock import on_compile
 
@@ -42,6 +42,7 @@ class PresetFlags:
     max_iter: str | None = None
     spacing: str | None = None
     no_data: str | None = None
+    target_fwhm: str | None = None
     tile: str | None = None
 
     def load(self) -> "Preset":
@@ -85,6 +86,7 @@ def missing_kernel() -> SettingsError:
         "  -k motion:length=15,angle=30   straight motion\n"
         "  -k psf.tif                     a measured kernel\n"
         "  -k stars:image=field.fits      the average of stars or beads\n"
+        "  -p astronomy                   a sky image: its own stars\n"
         "  -k blind                       unknown: `deblur run` estimates it\n"
         "  -k none                        no blur, only noise"
     )
@@ -103,49 +105,6 @@ def _note_verbose(context: click.Context, _: click.Parameter, value: bool) -> bo
 def _announce_compiling(_: click.Context, __: click.Parameter, quiet: bool) -> bool:
     on_compile(lambda: None if quiet else say_compiling())
     return quiet
-
-
-class ImageFile(click.Path):
-    """An existing file, which may be followed by a FITS extension in brackets."""
-
-    def __init__(self, folders: bool = False) -> None:
-        super().__init__(exists=True, dir_okay=folders, path_type=Path)
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        from deblurcli.settings.parsing.place import split_part
-
-        super().convert(split_part(Path(value))[0], param, ctx)
-        return Path(value)
-
-
-def check_axes(_: click.Context, __: click.Parameter, value: str | None) -> str | None:
-    if value is None:
-        return None
-    letters = value.strip().upper()
-    if not letters.isalpha() or letters.count("Y") != 1 or letters.count("X") != 1:
-        raise click.BadParameter("give a letter an axis, with one Y and one X, as in ZYX")
-    return letters
-
-
-def parse_size(_: click.Context, __: click.Parameter, value: str | None) -> int | None:
-    if value is None:
-        return None
-    if match := re.fullmatch(r"(\d{1,18}(?:\.\d+)?) *(?:([kmgt])(i?))?b?", value.strip().lower()):
-        number, prefix, binary = match.groups()
-        size = int(float(number) * (1024 if binary else 1000) ** " kmgt".index(prefix or " "))
-        if size > 0:
-            return size
-    raise click.BadParameter("give a size above zero, such as 1GB, 512M or 1.5GiB, or bytes")
-
-
-def parse_crop(_: click.Context, __: click.Parameter, value: str | None) -> tuple[int, ...] | None:
-    if value is None:
-        return None
-    if re.fullmatch(r" *\d{1,12} *(, *\d{1,12} *){3}", value):
-        numbers = tuple(map(int, value.split(",")))
-        if all(numbers[2:]):
-            return numbers
-    raise click.BadParameter("give left, top, width and height in pixels, as in 100,50,256,256")
 
 
 def _gathered(name: str, kind: type, *parameters: Decorator) -> Decorator:
@@ -221,6 +180,11 @@ _SOLUTION: tuple[Decorator, ...] = (
         "--linear-light/--no-linear-light",
         default=None,
         help="Undo the sRGB curve while restoring. For photographs with bright highlights.",
+    ),
+    click.option(
+        "--target-fwhm",
+        metavar="PIXELS",
+        help="With -p astronomy: the width of a star in the result; by default half the seeing.",
     ),
     click.option(
         "--no-data",

@@ -1,10 +1,12 @@
 """`deblur run`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
-from deblurcli.cli import options
+from deblurcli.cli import options, values
+from deblurcli.cli.text import say
 from deblurcli.runtime.threads import hold_blas
 
 
@@ -12,24 +14,30 @@ from deblurcli.runtime.threads import hold_blas
 @options.restoration_flags
 @click.option(
     "--mask",
-    type=options.ImageFile(),
+    type=values.ImageFile(),
     help="An image whose zeros mark pixels that were not observed; they are filled in.",
 )
 @click.option(
     "--variance",
-    type=options.ImageFile(),
+    type=values.ImageFile(),
     help="An image of each pixel's noise variance. FILE[NAME] is an extension of a FITS file.",
 )
 @click.option(
     "--reference",
-    type=options.ImageFile(folders=True),
+    type=values.ImageFile(folders=True),
     help="The truth, a file or a folder, for PSNR, ISNR and SSIM. It never affects the result.",
 )
 @click.option(
     "--crop",
     metavar="X,Y,W,H",
-    callback=options.parse_crop,
+    callback=values.parse_crop,
     help="Restore only this part, to try settings quickly: left, top, width and height.",
+)
+@click.option(
+    "--save",
+    metavar="WHAT",
+    callback=values.parse_extras,
+    help="With -p astronomy, also write any of points,starless,residual beside each output.",
 )
 @click.option(
     "--estimate-once",
@@ -52,6 +60,7 @@ def run(
     variance: Path | None,
     reference: Path | None,
     crop: tuple[int, ...] | None,
+    save: tuple[str, ...],
     estimate_once: bool,
     log_every: int | None,
 ) -> None:
@@ -78,6 +87,7 @@ def run(
     from deblurcli.batch.plan import Plan, make_plan, protect
     from deblurcli.cli.batch import work_through
     from deblurcli.files.crop import Crop
+    from deblurcli.files.formats.table import format_of_name
     from deblurcli.jobs.restore_job import RestoreJob
     from deblurcli.pipeline.choice import check_preset
     from deblurcli.psf.fit import common_psf
@@ -85,6 +95,8 @@ def run(
     from deblurcli.records.replay import earlier_run
 
     check_preset(preset)
+    if save and not preset.sky:
+        raise click.UsageError("--save is for the sky model; add -p astronomy")
     psf = None if preset.kernel.type == "blind" else common_psf(preset)
     dtype, axes, usual_format = files.dtype, files.axes, None
     if earlier := earlier_run(settings.preset):
@@ -114,6 +126,7 @@ def run(
         format=files.format,
         usual_format=usual_format,
     )
+    plan = replace(plan, tasks=tuple(replace(task, extras=save) for task in plan.tasks))
     protect(plan, job.also_reads(plan.tasks), files.report, kernels=job.blind)
     if files.report and settings.preset:
         protect(Plan((), None), [Path(settings.preset)], files.report)
@@ -121,4 +134,10 @@ def run(
         from deblurcli.batch.pooled_settings import pooled_job
 
         job = pooled_job(job, plan, overwrite=files.overwrite, dry_run=files.dry_run)
+    if (
+        settings.preset in (None, "default")
+        and not (settings.regulariser or display.quiet)
+        and any(format_of_name(task.input) == "fits" for task in plan.tasks)
+    ):
+        say("Hint: for stars, nebulae and galaxies, -p astronomy does better than the default.")
     work_through(job, job.cost, plan, files, display, summary=plan.summary)

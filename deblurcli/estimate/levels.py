@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+FULL_SCALES = (2**8 - 1, 2**12 - 1, 2**14 - 1, 2**16 - 1)
+
 
 class Levels(NamedTuple):
     lowest: float

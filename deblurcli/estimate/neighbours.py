@@ -71,3 +71,16 @@ def width(taps: np.ndarray, axis: int) -> float:
     return float(
         np.average((places - np.average(places, weights=light)) ** 2, weights=light) ** 0.5
     )
+
+
+def seeing(kernel: np.ndarray) -> float:
+    """The full width at half the maximum of a flat kernel, as that of a disk of equal area."""
+    from scipy.ndimage import zoom
+
+    top = np.unravel_index(kernel.argmax(), kernel.shape)[-2:]
+    reach = 3 + int(np.count_nonzero(kernel > kernel.max() / 2) ** 0.5)
+    core = np.pad(kernel.reshape(-1, *kernel.shape[-2:]).max(0), reach)[
+        *(slice(n, n + 2 * reach + 1) for n in top)
+    ]
+    fine = zoom(core, 8, order=3, grid_mode=True, mode="grid-constant")
+    return float(np.sqrt(np.count_nonzero(fine > fine.max() / 2) / np.pi) / 4)

@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from deblurcli.errors import InputError
 from deblurcli.files.crop import Crop, whole
+from deblurcli.files.formats import fits
 from deblurcli.files.formats.table import FORMATS, WRITABLE, format_of_content
 from deblurcli.files.picture import Picture
 from deblurcli.files.pixels import as_rgb, is_inked
@@ -95,3 +97,8 @@ def _cause(error: Exception) -> str:
     if isinstance(error, InputError | OSError | RuntimeError | ValueError) and str(error):
         return str(error)
     return "it is damaged or truncated"
+
+
+def headers_of(picture: Picture) -> dict[str, Any]:
+    """The native metadata that is also true of another image of the same sky."""
+    return {key: value for key, value in picture.metadata.native.items() if key == fits.HEADER}

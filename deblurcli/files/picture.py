@@ -17,6 +17,12 @@ class Metadata:
     """Across, then down."""
     spacing: dict[str, float] = field(default_factory=dict)
     """Micrometres from one pixel to the next, by axis letter, where the file calibrates them."""
+    arcseconds: float | None = None
+    """On the sky, from one pixel to the next."""
+    oversampling: float | None = None
+    """Of a PSF that states it: its pixels across one of the detector's."""
+    fwhm: float | None = None
+    """Pixels across a star in a result, for the formats that have a header to say so."""
     channel_names: tuple[str, ...] = ()
     text: dict[str, str] = field(default_factory=dict)
     """Descriptions, authors and comments, by their PNG keywords."""

@@ -78,7 +78,7 @@ class RestoreJob:
     @property
     def cost(self) -> Cost:
         terms = self.preset.regulariser
-        staged = terms == "auto" or any(PRIORS[term.type].stage for term in terms)
+        staged = terms == "auto" or any(PRIORS[term.type].stands_alone for term in terms)
         cost = Cost(150, 2e-6) if staged else Cost(70, 5e-7)
         if self.blind and self.psf is None:
             return cost._replace(seconds=cost.seconds + _ESTIMATE_SECONDS)
@@ -109,7 +109,7 @@ class RestoreJob:
         began = time.perf_counter()
         with within(self.memory, task.output.parent):
             work = self._read(task)
-            result = self._solve(work, watch)
+            result = self._solve(task, work, watch)
             return self._write(task, work, result, began)
 
     def _read(self, task: Task) -> _Work:
@@ -142,33 +142,52 @@ class RestoreJob:
             variance=str(self.variance) if self.variance else None,
             reference=str(reference) if reference else None,
             crop=tuple(self.crop) if self.crop else None,
+            extras={name: str(task.extra(name)) for name in task.extras} or None,
             requested=self._requested(task),
             checksums=self._checksums(task, given),
         )
         return _Work(exposure, Fitted(preset, given, psf), blank, record)
 
-    def _solve(self, work: _Work, watch: Watcher | None) -> Result:
+    def _solve(self, task: Task, work: _Work, watch: Watcher | None) -> Result:
         picture, (preset, given, psf) = work.exposure.picture, work.kernel
         around = surroundings(self.crop, picture, preset, given)
         monitor = Monitor(watch, None, self.log_every)
-        resources = Resources(monitor, self.memory, self.mapper, work.blank.pixels.dtype)
+        layers = [name for name in task.extras if name != "points"]
+        resources = Resources(monitor, self.memory, self.mapper, work.blank.pixels.dtype, layers)
         result = restore_exposure(work.exposure.part(around), psf, preset, resources)
+        if task.extras and not result.preset.sky:
+            raise InputError("--save needs the sky model: a flat kernel, l2 and the default method")
         inner = (self.crop or around).inside(around)
-        return replace(result, image=inner.of(result.image, picture.axes))
+        points = (p._replace(x=p.x - inner.x, y=p.y - inner.y) for p in result.points)
+        return replace(
+            result,
+            image=inner.of(result.image, picture.axes),
+            layers={name: inner.of(layer, picture.axes) for name, layer in result.layers.items()},
+            points=tuple(
+                p
+                for p in points
+                if 0 <= round(p.x) < inner.width and 0 <= round(p.y) < inner.height
+            ),
+        )
 
     def _write(self, task: Task, work: _Work, result: Result, began: float) -> Record:
         output, estimate = task_images.filled(work.blank, result.image), work.kernel.given.estimate
+        if sky := result.preset.sky:
+            output = replace(output, metadata=replace(output.metadata, fwhm=float(sky.fwhm)))
         # The record is renamed first and vouches for the others, so the next run can finish
         # the renaming if this one dies.
         with replacing_all(*task.written(self.blind)) as files:
-            record_file, log_file, *kernel_file, image_file = files
+            record_file, log_file, *others, image_file = files
             lost = write_image(image_file, output)
             write_log(log_file, result.history)
             record = _with_result(work.record.describing(output), result, lost)
             sums = {"output": file_checksum(image_file), "log": file_checksum(log_file)}
+            for name, file in zip(task.extras, others[bool(estimate) :], strict=True):
+                task_images.write_extra(file, name, task, output, result)
+                sums[name] = file_checksum(file)
             if estimate:
-                write_array(kernel_file[0], estimate.values, ".npy")
-                sums["kernel_file"] = file_checksum(kernel_file[0])
+                write_array(others[0], estimate.values, ".npy")
+                sums["kernel_file"] = file_checksum(others[0])
                 record = replace(record, kernel_file=str(task.kernel), kernel_fit=estimate.model)
             before = work.exposure.part(self.crop or whole(work.exposure.picture))
             if before.truth is not None:

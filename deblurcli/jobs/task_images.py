@@ -7,13 +7,21 @@ import numpy as np
 
 from deblurcli.errors import InputError
 from deblurcli.files.formats.table import FORMATS, format_of_name, is_plain_folder, output_format
-from deblurcli.files.images import check_encodable, check_writable, read_image
+from deblurcli.files.images import (
+    check_encodable,
+    check_writable,
+    headers_of,
+    read_image,
+    write_image,
+)
 from deblurcli.files.metadata.axes import with_axes
-from deblurcli.files.picture import Picture
+from deblurcli.files.picture import Metadata, Picture
 from deblurcli.files.pixels import cast
 from deblurcli.files.storage.mapped import converted, finite_range
 from deblurcli.image.exposure import Exposure, check_variance
 from deblurcli.image.layout import Layout
+from deblurcli.pipeline.result import Result
+from deblurcli.records.sheets import write_points
 from deblurcli.records.task import Task
 
 
@@ -135,3 +143,23 @@ def output_warnings(source: Picture, output: Picture, task: Task) -> list[str]:
                 f"not rescaled, so {dtype} loses some of them"
             )
     return warnings
+
+
+def write_extra(path: Path, name: str, task: Task, output: Picture, result: Result) -> None:
+    """One of the sky model's tables or layers. A layer keeps the output's header, but no more."""
+    if name == "points":
+        write_points(path, result.points)
+        return
+    metadata = Metadata(
+        native=headers_of(output), fwhm=output.metadata.fwhm if name == "starless" else None
+    )
+    write_image(
+        path,
+        Picture(
+            result.layers[name],
+            output.axes,
+            format_of_name(task.extra(name)) or "tiff",
+            None,
+            metadata,
+        ),
+    )

@@ -23,11 +23,15 @@ class Blur(Measurement):
         boundary: str,
         dtype: DTypeLike = np.float64,
         regions: np.ndarray | None = None,
+        shares: np.ndarray | None = None,
     ) -> None:
-        """`taps` is (regions, channels, *size); `regions` numbers each image pixel's kernel."""
+        """`taps` is (regions, channels, *size); `regions` numbers each image pixel's kernel.
+
+        With `shares`, shaped (regions, *image), a pixel has a mixture of the kernels instead.
+        """
         self.taps, self.image, self.boundary = taps, image, boundary
         self.dtype: np.dtype = np.dtype(dtype)
-        self.regions = regions
+        self.regions, self.shares = regions, None if shares is None else shares.astype(dtype)
         size = taps.shape[2:]
         self.centre = tuple(n // 2 for n in size)
         self.reach = tuple((n - 1 - n // 2, n // 2) for n in size)
@@ -120,6 +124,8 @@ class Blur(Measurement):
         blurred = blurred[corner(self.image)]
         if self.regions is None:
             return blurred[0]
+        if self.shares is not None:
+            return np.einsum("rc...,r...->c...", blurred, self.shares)
         return np.take_along_axis(blurred, self.regions[None, None], axis=0)[0]
 
     def spread(self, y: np.ndarray) -> np.ndarray:
@@ -128,7 +134,19 @@ class Blur(Measurement):
             return y[None]
         if self.regions is None:
             return self._padded(y)[None]
-        return np.stack([self._padded(y * (self.regions == n)) for n in range(len(self.taps))])
+        shares = (
+            (self.regions == n for n in range(len(self.taps)))
+            if self.shares is None
+            else self.shares
+        )
+        return np.stack([self._padded(y * share) for share in shares])
+
+    def shares_at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """How much of each kernel these pixels have, shaped (regions, pixels)."""
+        if self.shares is not None:
+            return self.shares[:, rows, columns]
+        own = np.zeros(len(rows), int) if self.regions is None else self.regions[rows, columns]
+        return own == np.arange(len(self.taps))[:, None]
 
     def _padded(self, block: np.ndarray) -> np.ndarray:
         """A new grid with the block at its origin and zeros elsewhere."""
@@ -182,7 +200,9 @@ class Blur(Measurement):
         if self.regions is None and (not self.padded or self.boundary in ("unknown", "zero")):
             return float(np.abs(self.spectrum).max())
         # Collatz-Wielandt: for M ≥ 0 and any v > 0, the largest eigenvalue is at most max Mv/v.
-        absolute = Blur(np.abs(self.taps), self.image, self.boundary, regions=self.regions)
+        absolute = Blur(
+            np.abs(self.taps), self.image, self.boundary, regions=self.regions, shares=self.shares
+        )
         v, bound = np.ones((self.taps.shape[1], *self.scene)), np.inf
         for _ in range(8):
             product = absolute.adjoint(absolute.apply(v))

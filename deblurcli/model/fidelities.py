@@ -42,6 +42,10 @@ class Fidelity(Functional):
         weight, clipped = (a if a is None else a[piece] for a in (self.weight, self.clipped))
         return replace(self, data=self.data[piece], weight=weight, clipped=clipped)
 
+    def scaled(self, factor: np.ndarray) -> Self:
+        """With each pixel's weight so many times as large."""
+        return replace(self, weight=(self.weights() * factor).astype(self.data.dtype))
+
     def _value(self, y: np.ndarray) -> float:
         if self.weight is None:
             return total(self._penalty(y))

@@ -15,7 +15,9 @@ from deblurcli.image.quality import peak_of, psnr
 from deblurcli.image.source import Index, Source
 from deblurcli.model.arrays import Window
 from deblurcli.pipeline.piece import Mapper, Piece, Restored, cut_piece, restore_piece
+from deblurcli.pipeline.result import Point
 from deblurcli.pipeline.tiles import Tile, tiles
+from deblurcli.priors.prior import Layers
 from deblurcli.psf.taps import Psf
 from deblurcli.runtime.memory import release
 from deblurcli.settings.preset import Resolved
@@ -33,6 +35,8 @@ class Canvas(NamedTuple):
     reference: np.ndarray | None
     monitor: Monitor
     mapper: Mapper | None
+    layers: dict[str, np.ndarray]
+    """Those that are asked for, by their names in `Layers`."""
 
     def write(
         self, index: Index, window: Window, values: np.ndarray, where: np.ndarray | bool = True
@@ -54,6 +58,8 @@ class Assembly:
         self.masked: Counter[str] = Counter()
         self.highest_cut = -math.inf
         """The highest value that the output's type could not hold."""
+        self.points: list[Point] = []
+        self.widths: list[list[float]] = []
         self.crops = [np.nan_to_num(crop) for crop in sample.crops]
         """The result at the sample's places, before it is rounded."""
 
@@ -100,6 +106,8 @@ class Assembly:
         solution, last = restored.solution, self.last
         x = solution.x[:, *tile.inner]
         self._keep_crops(index, tile.core, x)
+        if restored.layers:
+            self._keep_layers(index, tile, restored.layers, blank)
         x = source.encoded(x)
         self.canvas.write(index, tile.core, x)
         if blank is not None:
@@ -116,6 +124,25 @@ class Assembly:
         self.masked += restored.masked
         if self.stop_reason != "max_iter":
             self.stop_reason = solution.stop_reason
+
+    def _keep_layers(
+        self, index: Index, tile: Tile, layers: Layers, blank: np.ndarray | None
+    ) -> None:
+        source = self.canvas.source
+        for name, whole in self.canvas.layers.items():
+            part = getattr(layers, name)[:, *tile.inner]
+            part = source.encoded(part) if name == "starless" else part
+            source.layout.plane(whole, index)[:, *tile.core] = (
+                part if blank is None else np.where(blank, np.nan, part)
+            )
+            release(whole)
+        plane = source.layout.indices().index(index) * source.layout.samples
+        rows, columns = tile.core
+        for sample, y, x, flux, error, saturated in layers.points.tolist():
+            y, x = y + tile.outer[0].start, x + tile.outer[1].start
+            if rows.start <= round(y) < rows.stop and columns.start <= round(x) < columns.stop:
+                self.points.append(Point(plane + int(sample), x, y, flux, error, bool(saturated)))
+        self.widths += layers.widths.tolist()
 
     def _keep_crops(self, index: Index, core: Window, x: np.ndarray) -> None:
         for crop, (own, window) in zip(self.crops, self.sample.places, strict=True):

@@ -26,14 +26,15 @@ def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None
     """Unless the preset says otherwise, for a whole image with equal steps along its axes."""
     found, levels = found or survey(sample, psf.taps, preset.noise), sample.levels
     method = METHODS[preset.algorithm.type]
-    fidelity = _fidelity(preset.fidelity, found, sample, method.scope)
+    preset = with_usable_terms(preset, psf)[0]
+    fidelity = _fidelity(_distrusting(preset), found, sample, method.scope)
     terms = chosen(preset.regulariser, _usual_terms(method.scope, len(psf.size)))
     usual = amounts(found)
     weight = FIDELITIES[fidelity.type].tv_weight(fidelity, found, usual.weight) * preset.strength
     free = preset.algorithm.type == preset.fidelity.type == "auto"
-    guide = Guide(found, usual, weight / max(len(terms), 1), preset.strength, free)
+    guide = Guide(found, usual, weight / max(len(terms), 1), preset.strength, psf.taps, free)
     exact = preset.fidelity.type != "auto" and preset.regulariser != "auto"
-    positive = levels.lowest >= 0 and not exact
+    positive = levels.lowest >= 0 and not exact and not preset.sky
     if set(psf.size) == {1} and not terms:
         positive = False
     elif isinstance(fidelity, objective.KlFidelity):
@@ -60,6 +61,31 @@ def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None
         tile=chosen(preset.tile, "none"),
         no_data=chosen(preset.no_data, ()),
         unit_variance=chosen(preset.unit_variance, "none"),
+    )
+
+
+def with_usable_terms(preset: Preset, psf: Psf) -> tuple[Preset, list[str]]:
+    """With TV in place of a regulariser that cannot work here, and a warning if so."""
+    bounded = METHODS[preset.algorithm.type].scope.bounds != "none"
+    for term in chosen(preset.regulariser, ()):
+        if lack := PRIORS[term.type].needs(preset, len(psf.size), bounded):
+            warning = f"the `{term.type}` regulariser needs {lack}, so `tv` was used"
+            return preset.replace(regulariser=(objective.TvTerm(),)), [warning]
+    return preset, []
+
+
+def _distrusting(preset: Preset) -> FidelitySettings:
+    """The sky model weighs each pixel by its own variance, and looks for faults."""
+    if not preset.sky:
+        return preset.fidelity
+    asked = objective.L2Fidelity() if preset.fidelity.type == "auto" else preset.fidelity
+    if not preset.sky.find_faults:
+        return asked
+    return asked.replace(
+        clipped_at="auto" if asked.clipped_at is None else asked.clipped_at,
+        also_clipped_at=asked.also_clipped_at or "auto",
+        reject_outliers=True,
+        reject_artefacts=True,
     )
 
 
@@ -112,7 +138,7 @@ def check_preset(preset: Preset) -> None:
     if reason := refusal(preset.algorithm.type, needs_of(preset)):
         raise SettingsError(reason)
     terms = [term.type for term in chosen(preset.regulariser, ())]
-    if len(terms) > 1 and (alone := [name for name in terms if PRIORS[name].stage]):
+    if len(terms) > 1 and (alone := [name for name in terms if PRIORS[name].stands_alone]):
         raise SettingsError(f"the `{alone[0]}` regulariser cannot be combined with other terms")
     if preset.fidelity.type == "kl" and isinstance(preset.bounds, tuple):
         high = preset.bounds[1]

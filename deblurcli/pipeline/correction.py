@@ -48,6 +48,8 @@ def restore_channel(canvas: Canvas, number: int, brief: Briefing, last: Row | No
     def attempt(strength: float) -> tuple[Assembly, Resolved, Finding]:
         assembly = Assembly(canvas, number, brief.sample, last)
         preset = assembly.run(brief.choose(strength), brief.psf)
+        if preset.sky:
+            return assembly, preset, check.judge_sky(assembly.crops, assembly.widths)
         return assembly, preset, check.judge(assembly.crops)
 
     assembly, preset, finding = attempt(1.0)

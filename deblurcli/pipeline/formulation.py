@@ -35,7 +35,7 @@ def build_blur(psf: Psf, shape: tuple[int, ...], boundary: str, dtype: DTypeLike
     """The blur of a plane of this shape."""
     if psf.channels not in (1, shape[0]):
         raise InputError(f"there are kernels for {psf.channels} channels; the image has {shape[0]}")
-    return Blur(psf.taps, shape[1:], boundary, dtype, psf.regions(shape[1:]))
+    return Blur(psf.taps, shape[1:], boundary, dtype, psf.regions(shape[1:]), psf.shares(shape[1:]))
 
 
 def build_bounds(preset: Preset) -> Box | None:

@@ -42,11 +42,8 @@ def confidence(problem: Problem, x: np.ndarray, preset: Resolved) -> np.ndarray 
 def reweighted(problem: Problem, share: np.ndarray, x: np.ndarray) -> Problem:
     """The problem to go on with from `x`. A lower bound is as sure as before."""
     fidelity = problem.fidelity
-    weight = fidelity.weights()
     kept = share if fidelity.clipped is None else np.where(fidelity.clipped, 1, share)
-    return replace(
-        problem, fidelity=replace(fidelity, weight=(weight * kept).astype(x.dtype)), first=x
-    )
+    return replace(problem, fidelity=fidelity.scaled(kept), first=x)
 
 
 def fill_moats(image: np.ndarray, problem: Problem, share: np.ndarray) -> None:

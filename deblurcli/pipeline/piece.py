@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from deblurcli.estimate.neighbours import smoothed
+from deblurcli.estimate.noise import deviation
 from deblurcli.image.source import Index, Source
 from deblurcli.model.arrays import Window
 from deblurcli.model.problem import Problem, Scale
@@ -15,7 +17,7 @@ from deblurcli.pipeline.misfit import confidence, fill_moats, reweighted
 from deblurcli.pipeline.tiles import Tile, open_cuts
 from deblurcli.pipeline.weights import IMPULSES, observe
 from deblurcli.priors.plug_and_play import live_channels, refine
-from deblurcli.priors.prior import Stage
+from deblurcli.priors.prior import Layers, Separation, Stage
 from deblurcli.priors.table import PRIORS
 from deblurcli.psf.taps import Psf
 from deblurcli.settings.preset import Resolved
@@ -68,6 +70,7 @@ class Restored(NamedTuple):
     warnings: list[str]
     masked: Counter[str]
     """How many pixels of each kind of fault were found in the core."""
+    layers: Layers | None = None
 
 
 def restore_piece(piece: Piece) -> Restored | None:
@@ -84,10 +87,31 @@ def restore_piece(piece: Piece) -> Restored | None:
     del seen, masked[IMPULSES]
     if score := monitor.psnr:
         monitor = replace(monitor, psnr=lambda x: score(x[window]))
+    separation = _separation(problem, preset)
+    if separation:
+        problem = separation.rest
     algorithm, warnings = tune(problem, preset.algorithm)
-    return Restored(
-        _solve(problem, preset.replace(algorithm=algorithm), monitor), algorithm, warnings, masked
-    )
+    preset = preset.replace(algorithm=algorithm)
+    if separation is None:
+        return Restored(_solve(problem, preset, monitor), algorithm, warnings, masked)
+    limits = preset.tolerances
+    scene = solve(problem, iterate(problem, algorithm), limits.tol, limits.max_iter, monitor)
+    layers = separation.compose(scene.x)
+    return Restored(replace(scene, x=layers.image), algorithm, warnings, masked, layers)
+
+
+def _separation(problem: Problem, preset: Resolved) -> Separation | None:
+    fidelity = problem.fidelity
+    for term in preset.regulariser:
+        if separate := PRIORS[term.type].separate:
+            level = smoothed(fidelity.data - getattr(preset.fidelity, "shift", 0.0), 3)
+            sigma = np.maximum(
+                deviation(preset.noise, level), 1e-3 * getattr(term, "sigma", 0)
+            ) * np.ones_like(level)
+            with np.errstate(divide="ignore"):
+                sigma = sigma if fidelity.weight is None else sigma / np.sqrt(fidelity.weight)
+            return separate(term, problem, sigma)
+    return None
 
 
 def _solve(problem: Problem, preset: Resolved, monitor: Monitor) -> Solution:

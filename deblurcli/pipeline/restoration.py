@@ -1,7 +1,8 @@
 """Restore an image: find what is data, then choose, solve and check each channel."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -11,16 +12,20 @@ from deblurcli.errors import InputError
 from deblurcli.estimate.sample import sample_of
 from deblurcli.estimate.survey import survey
 from deblurcli.estimate.validity import describe_gaps, open_source
+from deblurcli.files.picture import Picture
 from deblurcli.files.storage.mapped import allocate
 from deblurcli.image.exposure import Exposure
 from deblurcli.image.source import Source
 from deblurcli.pipeline import channels
 from deblurcli.pipeline.assembly import Canvas
+from deblurcli.pipeline.choice import with_usable_terms
 from deblurcli.pipeline.correction import Briefing, Channel, restore_channel
 from deblurcli.pipeline.piece import Mapper
 from deblurcli.pipeline.result import Result
 from deblurcli.pipeline.tiles import choose_tile
-from deblurcli.psf.taps import Psf
+from deblurcli.priors.sky import target_fwhm
+from deblurcli.psf.taps import MAX_COLOURS, Psf
+from deblurcli.settings.loader import with_target
 from deblurcli.settings.preset import Preset, Resolved
 from deblurcli.settings.section import chosen
 from deblurcli.solvers.driver import Monitor
@@ -35,18 +40,24 @@ class Resources(NamedTuple):
     """Does the work of a tiled image."""
     dtype: np.dtype | None = None
     """Of the result, which may then be kept on disk. By default that of the arithmetic."""
+    layers: Collection[str] = ("starless", "residual")
+    """Which of the sky model's to keep."""
 
 
 def restore_exposure(exposure: Exposure, psf: Psf, preset: Preset, resources: Resources) -> Result:
     """`psf` has been fitted to the image."""
-    picture, truth = exposure.picture, exposure.truth
-    source, preset = open_source(exposure, preset, psf.taps)
+    preset, replaced = with_usable_terms(preset, psf)
+    picture, truth = _with_colours(exposure.picture, psf, preset), exposure.truth
+    source, preset = open_source(exposure._replace(picture=picture), preset, psf.taps)
+    if preset.sky and preset.sky.fwhm == "auto":  # One resolution for all channels.
+        preset = with_target(preset, target_fwhm(psf.taps))
     if truth is not None and truth.shape != source.pixels.shape:
         raise InputError(f"the reference has shape {truth.shape}, the image {source.pixels.shape}")
     preset = preset.replace(spacing=chosen(preset.spacing, _voxel(picture.metadata.spacing)))
     briefs = _briefs(source, psf, preset)
     presets = [brief.choose() for brief in briefs]
     remarks = [
+        *replaced,
         *psf.warnings,
         *(remark for pair in zip(briefs, presets, strict=True) for remark in _remarks(*pair)),
     ]
@@ -55,7 +66,9 @@ def restore_exposure(exposure: Exposure, psf: Psf, preset: Preset, resources: Re
     out = allocate(
         source.pixels.shape, resources.dtype or (np.float64 if unchanged else costliest.precision)
     )
-    canvas, layout = Canvas(source, out, truth, resources.monitor, resources.mapper), source.layout
+    layers = {name: allocate(out.shape, np.float32) for name in resources.layers if preset.sky}
+    canvas = Canvas(source, out, truth, resources.monitor, resources.mapper, layers)
+    layout = source.layout
     if unchanged:
         for place in product(layout.indices(), source.strips()):
             canvas.write(*place, source.raw(*place))
@@ -74,6 +87,13 @@ def restore_exposure(exposure: Exposure, psf: Psf, preset: Preset, resources: Re
     return _result(
         out, psf, [each.preset for each in done], done, [*remarks, *describe_gaps(source)]
     )
+
+
+def _with_colours(picture: Picture, psf: Psf, preset: Preset) -> Picture:
+    """A cube's planes are channels if each has a kernel, or if they are the colours of a sky."""
+    planes = len(picture.pixels) if picture.axes == "ZYX" and len(psf.size) == 2 else 0
+    colours = planes > 1 and (planes == psf.channels or (preset.sky and planes <= MAX_COLOURS))
+    return replace(picture, axes="CYX") if colours else picture
 
 
 def _briefs(source: Source, psf: Psf, preset: Preset) -> list[Briefing]:
@@ -113,6 +133,8 @@ def _result(
         history=history,
         warnings=tuple(dict.fromkeys(warnings)),
         verdict="doubtful" if doubts else "good" if done else "unchanged",
+        points=tuple(point for part in parts for point in part.points),
+        layers=parts[0].canvas.layers if parts else {},
     )
 
 

@@ -1,11 +1,24 @@
 """What a restoration returns."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from deblurcli.settings.preset import Preset
 from deblurcli.solvers.driver import Row
+
+
+class Point(NamedTuple):
+    """A star. The centre of the first pixel is at x = y = 0."""
+
+    plane: int
+    x: float
+    y: float
+    flux: float
+    error: float
+    saturated: bool
 
 
 @dataclass(frozen=True)
@@ -27,3 +40,7 @@ class Result:
     warnings: tuple[str, ...]
     verdict: str = "good"
     """`good`; `doubtful`, and the first warning says why; or `unchanged`."""
+    points: tuple[Point, ...] = ()
+    """The stars that the sky model found."""
+    layers: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The sky model's `starless` scene and its `residual`."""

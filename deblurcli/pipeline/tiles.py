@@ -23,6 +23,8 @@ _SEARCH = 24
 """Pixels round a crop that allow for any prior's own margin."""
 _ENGINE_BYTES = 97
 """For a sample under TV, with its weight."""
+_REGION_BYTES = 40
+"""For each further kernel of a blur that varies."""
 _FREE_SHARE = 0.6
 _RESERVE = 150_000_000
 """Bytes for the compiled code, the crops of the survey and the pages of mapped files."""
@@ -49,7 +51,7 @@ def choose_tile(
     """The edge for planes of this shape. `memory` is the whole process's budget."""
     room = _FREE_SHARE * usable_memory() if memory is None else memory - resident_memory()
     channels, *space = shape
-    cost = channels * bytes_per_sample(preset)
+    cost = channels * (bytes_per_sample(preset) + _REGION_BYTES * (len(psf.taps) - 1))
 
     def needed(edge: float) -> float:
         tile = [

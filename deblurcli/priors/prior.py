@@ -8,7 +8,8 @@ import numpy as np
 from deblurcli.estimate.survey import Survey
 from deblurcli.estimate.weight import Amounts
 from deblurcli.model.operators import Gradient
-from deblurcli.model.problem import Term
+from deblurcli.model.problem import Problem, Term
+from deblurcli.settings.preset import Preset
 
 
 class Domain(NamedTuple):
@@ -24,6 +25,7 @@ class Guide(NamedTuple):
     weight: float
     """At which TV would act as strongly as this term should."""
     strength: float
+    taps: np.ndarray
     free: bool
     """Whether the fidelity and the method were left to us too."""
 
@@ -44,6 +46,26 @@ class Stage(NamedTuple):
     rounds: int
 
 
+class Layers(NamedTuple):
+    """A result and its parts, each shaped like the image."""
+
+    image: np.ndarray
+    starless: np.ndarray
+    residual: np.ndarray
+    points: np.ndarray
+    """A row for each star: sample, row, column, flux, its error, and whether it is saturated."""
+    widths: np.ndarray
+    """A row for each bright peak: its FWHM, and the error of that as a share."""
+
+
+class Separation(NamedTuple):
+    """A part of the image that the prior has explained by itself."""
+
+    rest: Problem
+    compose: Callable[[np.ndarray], Layers]
+    """From the solution of the rest."""
+
+
 class Prior(NamedTuple):
     """Each function takes the term's section. It is resolved, except for `weigh`."""
 
@@ -58,3 +80,12 @@ class Prior(NamedTuple):
     """Tiles start on a multiple of this."""
     stage: Callable[[Any, tuple[int, ...]], Stage | None] | None = None
     """For images of this (channels, *scene) shape; it gives None where it cannot work."""
+    separate: Callable[[Any, Problem, np.ndarray], Separation] | None = None
+    """Takes the problem and the deviation of each pixel's noise, which is infinite in the gaps."""
+    needs: Callable[[Preset, int, bool], str | None] = lambda preset, dimensions, bounded: None
+    """What it lacks with these settings, a kernel of so many axes, and a method that takes
+    bounds or not. TV then stands in for it."""
+
+    @property
+    def stands_alone(self) -> bool:
+        return bool(self.stage or self.separate)

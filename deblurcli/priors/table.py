@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Term
-from deblurcli.priors import convex, patches
+from deblurcli.priors import convex, patches, sky
 from deblurcli.priors.prior import Domain
 from deblurcli.settings.sections.objective import ResolvedTerm
 
@@ -16,6 +16,7 @@ PRIORS = {
     "shearlet": convex.SHEARLETS,
     "lp": convex.SPARSITY,
     "patches": patches.PATCHES,
+    "sky": sky.SKY,
 }
 
 

@@ -11,12 +11,11 @@ from deblurcli.estimate.validity import open_source
 from deblurcli.files.crop import Crop
 from deblurcli.files.picture import Picture
 from deblurcli.image.exposure import Exposure
-from deblurcli.psf.table import build_psf, completed
-from deblurcli.psf.taps import Psf, suited
+from deblurcli.psf.storage import sampling
+from deblurcli.psf.table import KERNELS, build_psf, completed
+from deblurcli.psf.taps import SAME_SPACING, Psf, suited
 from deblurcli.settings.preset import Preset
 
-_SAME_SPACING = 0.03
-"""Pixel sizes that differ by less than this share count as equal."""
 _UNCALIBRATED = (1.0, 1.0, 1.0)
 """What a record says of an image whose spacing is not known."""
 _EVIDENCE = 512
@@ -43,6 +42,10 @@ def fit_kernel(
     if preset.kernel is None:
         if known is None:
             raise SettingsError("no kernel was given")
+    elif preset.kernel.type == "stars" and preset.kernel.image is None:
+        from deblurcli.psf.measured.star_kernel import own_stars
+
+        known = known or own_stars(open_source(Exposure(picture), preset)[0], preset.kernel)
     elif preset.kernel.type != "blind":
         kernel = completed(preset.kernel, spacing_of(preset, picture))
         preset, known = preset.replace(kernel=kernel), known or build_psf(kernel)
@@ -64,6 +67,8 @@ def fit_kernel(
 def common_psf(preset: Preset) -> Psf | None:
     """The kernel of every file, or None if each has its own."""
     assert preset.kernel is not None
+    if KERNELS[preset.kernel.type].per_image(preset.kernel):
+        return None
     try:
         kernel = completed(preset.kernel, spacing_of(preset))
     except InputError:
@@ -77,13 +82,13 @@ def spacing_of(preset: Preset, picture: Picture | None = None) -> dict[str, floa
     """Micrometres by axis letter: the preset's if it gives any, else the file's."""
     if preset.spacing != "auto" and preset.spacing != _UNCALIBRATED:
         return dict(zip("ZYX", preset.spacing, strict=True))
-    return dict(picture.metadata.spacing) if picture else {}
+    return sampling(picture) if picture else {}
 
 
 def mismatches(psf: Psf, spacing: Mapping[str, float]) -> list[str]:
     """A warning if the kernel was sampled at another pixel size than the image."""
     shared = [a for a in "ZYX"[-len(psf.size) :] if psf.spacing.get(a) and spacing.get(a)]
-    if all(abs(psf.spacing[a] / spacing[a] - 1) <= _SAME_SPACING for a in shared):
+    if all(abs(psf.spacing[a] / spacing[a] - 1) <= SAME_SPACING for a in shared):
         return []
     ours, theirs = (
         ", ".join(f"{a.lower()} {sizes[a]:.4g}" for a in shared) for sizes in (psf.spacing, spacing)

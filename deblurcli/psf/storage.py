@@ -15,7 +15,8 @@ from deblurcli.files.pixels import as_rgb, cast, full_scale
 from deblurcli.files.storage.atomic import replacing
 from deblurcli.files.storage.limits import at_most, check_memory
 from deblurcli.psf.measured.profile import faults
-from deblurcli.psf.taps import Psf, by_channel, psf_from_array
+from deblurcli.psf.taps import SAME_SPACING, Psf, by_channel, check_side, psf_from_array
+from deblurcli.settings.section import chosen
 from deblurcli.settings.sections.kernels import FileKernel
 
 MAX_VALUES = 1 << 28
@@ -25,6 +26,8 @@ MAX_VALUES = 1 << 28
 def file_psf(settings: FileKernel) -> Psf:
     values, axes, spacing = read_calibrated(settings.path)
     try:
+        if settings.oversample not in ("auto", 1):
+            values, spacing = _binned(values, axes, spacing, float(settings.oversample))
         psf = psf_from_array(values, axes)
     except SettingsError as error:
         raise SettingsError(f"{settings.path}: {error}") from None
@@ -42,8 +45,67 @@ def file_psf(settings: FileKernel) -> Psf:
     return replace(checked(psf, channels), as_channels=other)
 
 
+def sampling(picture: Picture) -> dict[str, float]:
+    """Micrometres a pixel by axis letter; and `arcseconds` and `oversampling`, where known."""
+    sky = {key: getattr(picture.metadata, key) for key in ("arcseconds", "oversampling")}
+    return picture.metadata.spacing | {key: value for key, value in sky.items() if value}
+
+
+def has_scale(settings: FileKernel) -> bool:
+    """Whether its resampling depends on the image."""
+    left = settings.oversample == "auto" and format_of_name(settings.path) == "fits"
+    return left and bool({"arcseconds", "oversampling"} & read_calibrated(settings.path)[2].keys())
+
+
+def complete(settings: FileKernel, spacing: Mapping[str, float]) -> FileKernel:
+    if not has_scale(settings):
+        return settings.replace(oversample=chosen(settings.oversample, 1.0))
+    own = read_calibrated(settings.path)[2]
+    factor = own.get("oversampling", 1.0)
+    if "arcseconds" in own and "arcseconds" in spacing:
+        factor = spacing["arcseconds"] / own["arcseconds"]
+    if not 0.1 <= factor <= 64:
+        raise InputError(
+            f"its pixels are {factor:.3g} times as wide as those of {settings.path.name}, by their "
+            f"headers; if one is wrong, say -k {settings.path.name}:oversample=1"
+        )
+    return settings.replace(oversample=1.0 if abs(factor - 1) <= SAME_SPACING else round(factor, 4))
+
+
+def _binned(
+    values: np.ndarray, axes: str, spacing: dict[str, float], factor: float
+) -> tuple[np.ndarray, dict[str, float]]:
+    from deblurcli.psf.measured.bead import regridded
+
+    if not np.isfinite(values).all():
+        raise SettingsError("the kernel holds NaN or infinite values")
+    check_side(max(values.shape) / factor)
+    middle = [
+        (n - 1) / 2 if _peaks_between(values, a) else n // 2 for a, n in enumerate(values.shape)
+    ]
+    order = [axes.index(axis) for axis in "YX"]
+    flat = regridded(np.moveaxis(values, order, (0, 1)), [middle[a] for a in order], [factor] * 2)
+    sizes = {
+        key: size * factor if key != "Z" else size
+        for key, size in spacing.items()
+        if key != "oversampling"
+    }
+    return np.moveaxis(flat, (0, 1), order), sizes
+
+
+def _peaks_between(values: np.ndarray, axis: int) -> bool:
+    """Whether an even side is centred between its two middle pixels, as simulators make them."""
+    line = np.moveaxis(values, axis, 0).reshape(values.shape[axis], -1).sum(1)
+    return (
+        len(line) % 2 == 0
+        and len(line) > 2
+        and line[len(line) // 2 - 1] > line[len(line) // 2 + 1]
+        and line[len(line) // 2 - 1] > 0.97 * line[len(line) // 2]
+    )
+
+
 def read_calibrated(path: Path) -> tuple[np.ndarray, str, dict[str, float]]:
-    """Float64 values, not normalised; their axes; and micrometres a pixel by axis letter."""
+    """Float64 values, not normalised; their axes; and their `sampling`."""
     try:
         if format_of_content(path) is None and format_of_name(path) is None:
             return delimited.read_table(path), "YX", {}
@@ -65,7 +127,7 @@ def read_calibrated(path: Path) -> tuple[np.ndarray, str, dict[str, float]]:
         values, axes = values[..., 0], axes[:-1]
     kept = [i for i, axis in enumerate(axes) if axis in "YX" or values.shape[i] > 1]
     values, axes = values.reshape([values.shape[i] for i in kept]), "".join(axes[i] for i in kept)
-    return values, axes, dict(picture.metadata.spacing)
+    return values, axes, sampling(picture)
 
 
 def write_kernel(path: Path, taps: np.ndarray, spacing: Mapping[str, float] | None = None) -> None:
@@ -92,8 +154,8 @@ def write_kernel(path: Path, taps: np.ndarray, spacing: Mapping[str, float] | No
 
 def _picture(path: Path, taps: np.ndarray, spacing: Mapping[str, float]) -> Picture:
     name = format_of_name(path)
-    if name not in ("npy", "tiff", "png"):
-        suffixes = ", ".join((".npy", ".tif", ".png", *delimited.SUFFIXES))
+    if name not in ("npy", "tiff", "png", "fits"):
+        suffixes = ", ".join((".npy", ".tif", ".fits", ".png", *delimited.SUFFIXES))
         raise SettingsError(f"{path}: a kernel is written as one of {suffixes}")
     if name == "png":
         if taps.ndim > 3:
@@ -101,9 +163,12 @@ def _picture(path: Path, taps: np.ndarray, spacing: Mapping[str, float]) -> Pict
         taps = cast(taps * (65535 / taps.max()), np.int32)
         if taps.min() < 0:
             raise InputError("PNG cannot hold negative values; write .npy or TIFF instead")
-    taps = taps.astype({"npy": np.float64, "tiff": np.float32, "png": np.uint16}[name])
+    taps = taps.astype(
+        {"npy": np.float64, "fits": np.float64, "tiff": np.float32, "png": np.uint16}[name]
+    )
     axes = "YX".rjust(taps.ndim - 1, "Z")
     metadata = Metadata(spacing={a: spacing[a] for a in axes if a in spacing and name == "tiff"})
+    metadata = replace(metadata, arcseconds=spacing.get("arcseconds"))
     if len(taps) == 1:
         return Picture(taps[0], axes, name, metadata=metadata)
     if len(taps) <= npy.MAX_SAMPLES and (taps.ndim == 3 or name == "npy"):

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deblurcli.errors import SettingsError
+from deblurcli.psf import storage
 from deblurcli.psf.models import optics, shapes, widefield
-from deblurcli.psf.storage import file_psf
 from deblurcli.psf.taps import Psf, psf_from_array, stack, trim
 from deblurcli.settings.section import Section
 from deblurcli.settings.sections import kernels
@@ -18,6 +18,8 @@ class Kind(NamedTuple):
     build: Callable[[Any], Psf]
     complete: Callable[[Any, Mapping[str, float]], Any] = lambda section, spacing: section
     """Fills in the keys that are left to the image's pixel size, or raises InputError."""
+    per_image: Callable[[Any], bool] = lambda section: False
+    """Whether it can be built without an image, but differs with one."""
 
 
 def drawn(shape: Callable[..., np.ndarray]) -> Kind:
@@ -31,7 +33,7 @@ def drawn(shape: Callable[..., np.ndarray]) -> Kind:
 
 
 def _stars(section: kernels.StarsKernel) -> Psf:
-    from deblurcli.psf.measured.stars import star_psf
+    from deblurcli.psf.measured.star_kernel import star_psf
 
     return star_psf(section)[0]
 
@@ -70,6 +72,11 @@ def _each(
     return section.replace(kernels=done(section.kernels))
 
 
+def _any_per_image(section: kernels.ChannelKernels | kernels.GridKernels) -> bool:
+    rows = section.kernels if section.type == "grid" else (section.kernels,)
+    return any(KERNELS[part.type].per_image(part) for row in rows for part in row)
+
+
 def _blind(section: kernels.BlindKernel) -> Psf:
     raise SettingsError(
         "a blind kernel exists only once `deblur run IMAGE -k blind` has estimated it; "
@@ -87,10 +94,10 @@ KERNELS = {
     "airy": drawn(optics.airy),
     "moffat": drawn(optics.moffat),
     "widefield": Kind(widefield.build, widefield.complete),
-    "file": Kind(file_psf),
-    "stars": Kind(_stars),
-    "channels": Kind(_channels, _each),
-    "grid": Kind(_grid, _each),
+    "file": Kind(storage.file_psf, storage.complete, storage.has_scale),
+    "stars": Kind(_stars, per_image=lambda section: section.image is None),
+    "channels": Kind(_channels, _each, _any_per_image),
+    "grid": Kind(_grid, _each, _any_per_image),
     "blind": Kind(_blind),
 }
 

@@ -9,10 +9,14 @@ import numpy as np
 
 from deblurcli.errors import SettingsError
 
+SAME_SPACING = 0.03
+"""Pixel sizes that differ by less than this share count as equal."""
+
 MAX_SIDE = 4097
 """Of a generated kernel, in pixels."""
 MAX_VOXELS = 1 << 26
-_MAX_COLOURS = 4
+MAX_COLOURS = 4
+"""A cube with so few planes may hold colours rather than depth."""
 
 
 class Estimate(NamedTuple):
@@ -39,6 +43,21 @@ class Psf:
     view: tuple[tuple[int, ...], tuple[slice, ...]] | None = None
     """For a tile: the whole image's shape, and the tile's place in it."""
     estimate: Estimate | None = None
+    smooth: bool = False
+    """Whether each region's kernel holds at its centre, and gives way to the next linearly."""
+
+    def shares(self, shape: tuple[int, ...]) -> np.ndarray | None:
+        """For a smooth blur, how much of each region's kernel each pixel has."""
+        if len(self.taps) == 1 or not self.smooth:
+            return None
+        extent, box = self.view or (shape, tuple(slice(0, n) for n in shape))
+        down, across = (
+            tents(np.arange(side.start, side.stop) % n, n, count).astype(np.float32)
+            for side, n, count in zip(
+                box, extent, (self.rows, len(self.taps) // self.rows), strict=True
+            )
+        )
+        return (down[:, None, :, None] * across[None, :, None]).reshape(-1, *shape)
 
     def regions(self, shape: tuple[int, ...]) -> np.ndarray | None:
         """The number of each pixel's kernel, or None if one serves the whole image."""
@@ -59,6 +78,12 @@ class Psf:
     @property
     def channels(self) -> int:
         return self.taps.shape[1]
+
+
+def tents(places: np.ndarray, length: int, count: int) -> np.ndarray:
+    """The shares, shaped (count, places), of equal cells along a line. They sum to 1."""
+    position = ((places + 0.5) * count / length - 0.5).clip(0, count - 1)
+    return np.maximum(1 - np.abs(position - np.arange(count)[:, None]), 0)
 
 
 def normalise(kernel: np.ndarray) -> np.ndarray:
@@ -132,7 +157,7 @@ def suited(psf: Psf, shape: Sequence[int], axes: str) -> Psf:
     count = psf.as_channels.channels
     matches = any(axis in "CS" and n == count for axis, n in zip(axes, shape, strict=True))
     deep = "Z" in axes or "Q" in axes
-    return psf.as_channels if matches and (not deep or count <= _MAX_COLOURS) else psf
+    return psf.as_channels if matches and (not deep or count <= MAX_COLOURS) else psf
 
 
 def psf_from_channels(channels: np.ndarray) -> Psf:

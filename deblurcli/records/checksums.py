@@ -21,6 +21,9 @@ class Checksums:
     log: str | None = None
     kernel_file: str | None = None
     variance: str | None = None
+    points: str | None = None
+    starless: str | None = None
+    residual: str | None = None
 
 
 def file_checksum(path: Path) -> str:

@@ -77,6 +77,8 @@ class Record:
     """Where an estimated kernel was saved."""
     kernel_fit: dict[str, Any] | None = None
     """The parametric kernel that was fitted, as a `kernel` section."""
+    extras: dict[str, str] | None = None
+    """Where the sky model's points, starless scene and residual were saved."""
     seed: int | None = None
     preset: dict[str, Any] | None = None
     requested: Requested | None = None

@@ -84,6 +84,10 @@ def foreign_companion(task: Task, kernel: bool = False) -> Record | None:
     saved = record.checksums.kernel_file if record else None
     if kernel and os.path.lexists(task.kernel) and not _holds(task.kernel, saved):
         return left_alone(task, task.kernel, _FOREIGN)
+    for name in task.extras:
+        saved, path = getattr(record.checksums, name) if record else None, task.extra(name)
+        if os.path.lexists(path) and not _holds(path, saved):
+            return left_alone(task, path, _FOREIGN)
     return None
 
 
@@ -94,6 +98,12 @@ def judge_output(task: Task, wanted: Wanted) -> Record:
         return left_alone(task, task.output, _FOREIGN)
     if differences := wanted.differences(record):
         return left_alone(task, task.output, f"was made with different {', '.join(differences)}")
+    if lacking := [
+        name
+        for name in task.extras
+        if not _holds(task.extra(name), getattr(record.checksums, name))
+    ]:
+        return left_alone(task, task.output, f"has no {' or '.join(lacking)} beside it")
     return replace(record, input=str(task.input), output=str(task.output), status="skipped")
 
 
@@ -111,7 +121,8 @@ def clear_leftovers(tasks: Iterable[Task], folder: Path | None = None) -> None:
 
 def _complete(task: Task, leftover: Path) -> bool:
     """The record is renamed first, so a run may have died before the log and the image were."""
-    for key, path in (("output", task.output), ("log", task.log), ("kernel_file", task.kernel)):
+    paths = {"output": task.output, "log": task.log, "kernel_file": task.kernel}
+    for key, path in (paths | {name: task.extra(name) for name in task.extras}).items():
         record = read_record(task.record) if was_meant_for(leftover, path) else None
         if record and _holds(leftover, getattr(record.checksums, key)):
             if os.path.lexists(path) and path.lstat().st_ctime > task.record.stat().st_ctime:

@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from deblurcli.files.storage.atomic import replacing
+from deblurcli.pipeline.result import Point
 from deblurcli.records.record import Record, kernel_spec, section_spec
 from deblurcli.records.task import Task
 from deblurcli.solvers.driver import Row
@@ -27,6 +28,10 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def write_log(path: Path, history: Iterable[Row]) -> None:
     """Write a row for each iteration, straight to `path`."""
     path.write_bytes(_encoded([Row._fields, *history]))
+
+
+def write_points(path: Path, points: Iterable[Point]) -> None:
+    path.write_bytes(_encoded([Point._fields, *points]))
 
 
 class Spool:

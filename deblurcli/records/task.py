@@ -1,11 +1,15 @@
 """One input and the files that belong to it."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from deblurcli.errors import SettingsError
+from deblurcli.files.formats.table import format_of_name
 
 KERNEL_SUFFIX = ".kernel.npy"
+COMPANION = re.compile(r"\.(kernel\.npy|(starless|residual)\.(fits|npy|tif))$")
+"""The ends of the names of the images that a run may write beside its output."""
 """Follows an output's name, for the kernel that was estimated for it."""
 
 
@@ -19,6 +23,8 @@ class Task:
     output: Path
     format: str | None = None
     """None keeps the format of the input's content."""
+    extras: tuple[str, ...] = ()
+    """The sky model's `points`, `starless` and `residual`, as far as they are asked for."""
 
     @property
     def record(self) -> Path:
@@ -33,9 +39,23 @@ class Task:
         """Written only if the kernel is estimated."""
         return self.output.with_name(self.output.name + KERNEL_SUFFIX)
 
+    def extra(self, name: str) -> Path:
+        """Layers hold floats, so they are TIFF unless the output is FITS or .npy."""
+        format = self.format or format_of_name(self.output)
+        suffix = (
+            ".csv" if name == "points" else f".{format}" if format in ("fits", "npy") else ".tif"
+        )
+        return self.output.with_name(f"{self.output.name}.{name}{suffix}")
+
     def written(self, kernel: bool = False) -> tuple[Path, ...]:
         """In the order in which they get their names."""
-        return (self.record, self.log, *([self.kernel] if kernel else []), self.output)
+        return (
+            self.record,
+            self.log,
+            *([self.kernel] if kernel else []),
+            *map(self.extra, self.extras),
+            self.output,
+        )
 
 
 def check_folder(folder: Path) -> None:

@@ -8,12 +8,14 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from deblurcli.errors import SettingsError
 from deblurcli.settings.parsing import schema
 from deblurcli.settings.parsing.conversion import convert, entries, validate, values_of
 from deblurcli.settings.parsing.document import read_document
 from deblurcli.settings.parsing.place import Place, fold, match, quoted, suggestion
 from deblurcli.settings.parsing.shorthands import expand_bounds
 from deblurcli.settings.preset import ChannelSettings, Preset, Tolerances
+from deblurcli.settings.sections.objective import SkyTerm
 from deblurcli.settings.shipped import paper_names, preset_names, preset_path
 
 MAX_EXTENDS = 32
@@ -35,6 +37,7 @@ def load_preset(
     else:
         sections = _read(_locate("default" if source is None else source, place), ())
     given = {key: value for key, value in overrides.items() if value is not None}
+    fwhm = given.pop("target_fwhm", None)
     limits, replaced = {}, set()
     for key, value, inner in entries(given, [*schema.fields(Preset), *_TOLERANCES], place):
         if key in _TOLERANCES:
@@ -46,7 +49,27 @@ def load_preset(
     sections["per_channel"] = tuple(
         _overridden(own, replaced, limits) for own in sections.get("per_channel", ())
     )
-    return validate(Preset, sections, place)
+    preset = validate(Preset, sections, place)
+    return (
+        preset
+        if fwhm is None
+        else with_target(
+            preset, convert(fwhm, schema.accepted(SkyTerm, "fwhm"), place.at("target_fwhm"))
+        )
+    )
+
+
+def with_target(preset: Preset, fwhm: float | str) -> Preset:
+    """The preset with the resolution of its `sky` term set, in every channel."""
+    if not preset.sky:
+        raise SettingsError("--target-fwhm is for the sky model; add -p astronomy")
+
+    def changed(part: Any) -> Any:
+        terms = part.regulariser if isinstance(part.regulariser, tuple) else ()
+        terms = tuple(term.replace(fwhm=fwhm) if term.type == "sky" else term for term in terms)
+        return part.replace(regulariser=terms or part.regulariser)
+
+    return changed(preset).replace(per_channel=tuple(map(changed, preset.per_channel)))
 
 
 def _overridden(

@@ -69,15 +69,16 @@ class Preset(Section):
     per_channel: tuple[ChannelSettings, ...] = ()
 
     @property
+    def sky(self) -> objective.SkyTerm | None:
+        terms = () if self.regulariser == "auto" else self.regulariser
+        return next((term for term in terms if term.type == "sky"), None)
+
+    @property
     def states_objective(self) -> bool:
         """Whether the fidelity and every weight are named, so that nothing may be added."""
         terms = self.regulariser
         named = terms != "auto" and all(term.weight != "auto" for term in terms)
-        return named and self.fidelity.type != "auto"
-
-
-BEFORE_THEY_EXISTED = {"no_data": [], "declared": False, "unit_variance": "none"}
-"""The keys that the first records lack, with the values that repeat their results."""
+        return named and self.fidelity.type != "auto" and not self.sky
 
 
 class Resolved(Preset):

@@ -94,6 +94,9 @@ def data_split(problem: Problem, rho: float) -> Split:
 
     def prox(v: np.ndarray, step: float) -> np.ndarray:
         seen = blur.select(v)
+        if blur.shares is not None:  # The prox after a map A, where AAᵀ is diagonal.
+            gram = np.square(blur.shares).sum(0)
+            return v + blur.spread((problem.fidelity.scaled(gram).prox(seen, step) - seen) / gram)
         if blur.regions is not None:
             return v + blur.spread(problem.fidelity.prox(seen, step) - seen)
         p = v.copy()

@@ -39,7 +39,7 @@ def needs_of(preset: Preset) -> Needs:
 
 
 def term_name(term: TermSettings) -> str:
-    if isinstance(term, TvTerm) and term.knee not in ("auto", 0):
+    if term.type == "sky" or (isinstance(term, TvTerm) and term.knee not in ("auto", 0)):
         return "tv with a knee"
     if isinstance(term, LpTerm):
         if term.p < 1:

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from deblurcli.errors import SettingsError
+from deblurcli.psf.measured.average import average_stars
 from deblurcli.psf.measured.profile import fwhm
-from deblurcli.psf.measured.stars import average_stars
 
 
 def spot(shape, at, sigmas):

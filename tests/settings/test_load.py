@@ -209,4 +209,4 @@ def test_shipped_presets():
     assert load_preset("fast").regulariser == (TvTerm(),)
     for name in ("gaussian", "impulse", "poisson"):
         assert load_preset(name).noise.type == name
-    assert all(load_preset(name).kernel is None for name in preset_names())
+    assert [name for name in preset_names() if load_preset(name).kernel] == ["astronomy"]

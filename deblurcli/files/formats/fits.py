@@ -12,6 +12,7 @@ import numpy as np
 from deblurcli import __version__
 from deblurcli.errors import InputError
 from deblurcli.files.crop import Crop
+from deblurcli.files.formats.fits_keywords import arcseconds, oversampling
 from deblurcli.files.metadata.axes import stored_order
 from deblurcli.files.picture import Metadata, Picture, unheld
 from deblurcli.files.storage.limits import check_memory, check_size
@@ -35,10 +36,11 @@ _OFFSET_TYPES = {
 
 @dataclass(frozen=True)
 class _Others:
-    """The rest of the file, byte for byte."""
+    """The rest of the file, byte for byte but for the names of the error extensions."""
 
     before: bytes
     after: bytes
+    renamed: tuple[str, ...] = ()
 
 
 def read(path: Path, extension: str | None = None) -> Picture:
@@ -64,13 +66,22 @@ def read(path: Path, extension: str | None = None) -> Picture:
                 raise InputError("it is truncated") from None
             raise
         variance, flagged = _errors(hdus, hdu)
+        scale = arcseconds(header, hdus[0].header)
+        stale = {
+            h.name: hdus.fileinfo(hdus.index(h))
+            for h in _beside(hdus, hdu)
+            if h.name.upper() in _TO_VARIANCE
+        }
         file.seek(0)
-        before = file.read(place["hdrLoc"])
+        before = _renamed(file.read(place["hdrLoc"]), 0, stale)
         file.seek(end)
-        after = file.read()
-    native = {HEADER: header} | ({OTHERS: _Others(before, after)} if before or after else {})
+        after = _renamed(file.read(), end, stale)
+    native = {HEADER: header} | (
+        {OTHERS: _Others(before, after, tuple(stale))} if before or after else {}
+    )
     axes = "ZYX" if pixels.ndim == 3 else "YX".rjust(pixels.ndim, "Q")
-    return Picture(pixels, axes, "fits", None, Metadata(native=native), variance, flagged, np.nan)
+    metadata = Metadata(native=native, arcseconds=scale, oversampling=oversampling(header))
+    return Picture(pixels, axes, "fits", None, metadata, variance, flagged, np.nan)
 
 
 def check(picture: Picture) -> None:
@@ -89,6 +100,10 @@ def write(path: Path, picture: Picture) -> list[str]:
         header = native[HEADER].copy() if HEADER in native else fits.Header()
         for key in _STALE:
             header.remove(key, ignore_missing=True, remove_all=True)
+        if fwhm := picture.metadata.fwhm:
+            header["PSF_FWHM"] = fwhm, "[pixel] Gaussian FWHM of a star, after deblur"
+        if HEADER not in native and (scale := picture.metadata.arcseconds):
+            header["PIXSCALE"] = scale, "[arcsec/pixel]"
         header.add_history(f"Processed by deblur {__version__}")
         if others.before:
             hdus = [fits.PrimaryHDU(), fits.ImageHDU(pixels, header)]
@@ -105,7 +120,11 @@ def write(path: Path, picture: Picture) -> list[str]:
     with path.open("wb") as file:
         file.writelines((others.before, buffer.getbuffer()[start:], others.after))
     alpha = [] if picture.alpha is None else ["FITS cannot hold alpha, so it was left out"]
-    return alpha + unheld(picture.metadata, "FITS", (HEADER, OTHERS))
+    stale = [
+        f"{name} describes the input's noise, so it is now called INPUT_{name}"
+        for name in others.renamed
+    ]
+    return alpha + stale + unheld(picture.metadata, "FITS", (HEADER, OTHERS))
 
 
 def crop(picture: Picture, part: Crop) -> tuple[Metadata, list[str]]:
@@ -138,10 +157,7 @@ def _errors(hdus: Any, image: Any) -> tuple[np.ndarray | None, np.ndarray | None
     """The variance and the bad pixels, from extensions of the image's version and shape."""
     if image.name.upper() in (*_TO_VARIANCE, "DQ"):
         return None, None
-    alike = (
-        h for h in reversed(hdus) if h.is_image and (h.shape, h.ver) == (image.shape, image.ver)
-    )
-    others = {hdu.name.upper(): hdu for hdu in alike}
+    others = {hdu.name.upper(): hdu for hdu in reversed(_beside(hdus, image))}
     variance = flagged = None
     for name in (name for name in _TO_VARIANCE if name in others):
         values = _physical(others[name].data, others[name].header).astype(np.float64)
@@ -154,6 +170,24 @@ def _errors(hdus: Any, image: Any) -> tuple[np.ndarray | None, np.ndarray | None
         # In JWST's flags only the lowest bit means DO_NOT_USE; the others inform.
         flagged = (flags & 1 if hdus[0].header.get("TELESCOP") == "JWST" else flags) != 0
     return variance, flagged
+
+
+def _beside(hdus: Any, image: Any) -> list[Any]:
+    """The other extensions of the image's version and shape."""
+    alike = (h for h in hdus if h.is_image and (h.shape, h.ver) == (image.shape, image.ver))
+    return [hdu for hdu in alike if hdu is not image]
+
+
+def _renamed(content: bytes, offset: int, places: dict[str, Any]) -> bytes:
+    """A part of the file from `offset` on, with INPUT_ before these extensions' names."""
+    changed = bytearray(content)
+    for name, place in places.items():
+        for start in range(place["hdrLoc"] - offset, place["datLoc"] - offset, 80):
+            key = content[start : start + 9] if start >= 0 else b""
+            if key in (b"EXTNAME =", b"CHECKSUM="):
+                card = f"EXTNAME = 'INPUT_{name}'" if key.startswith(b"EXT") else ""
+                changed[start : start + 80] = card.ljust(80).encode()
+    return bytes(changed)
 
 
 def _physical(stored: np.ndarray, header: Any) -> np.ndarray:

@@ -12,9 +12,9 @@ from typing import Any
 import yaml
 
 from deblurcli.errors import SettingsError
+from deblurcli.settings.migration import with_later_keys
 from deblurcli.settings.parsing.place import Keys, Place, quoted
 from deblurcli.settings.parsing.text import read_text
-from deblurcli.settings.preset import BEFORE_THEY_EXISTED
 
 MAX_BYTES = 1 << 20
 MAX_VALUES = 20_000
@@ -60,7 +60,7 @@ def _from_json(text: str, path: Path) -> tuple[object, Place]:
         data = data.get("preset")
         if not isinstance(data, dict):
             raise SettingsError(f"{path}: this record holds no preset; did its run fail?")
-        data = BEFORE_THEY_EXISTED | data
+        data = with_later_keys(data)
     return data, Place(path)
 
 

@@ -13,12 +13,17 @@ from deblurcli.settings.parsing.place import Place, fold, match, quoted, split_p
 
 Types = Mapping[str, type[BaseModel]]
 
+_FILE_WITH_KEYS = re.compile(r"([^=]+\.[^=]+)[:,](\w+=[^/\\]*)")
+"""As in `psf.fits:oversample=4`."""
 _OPEN_BELOW = {"", "none", "null", "-inf", "-.inf", "-infinity", "inf"}
 _OPEN_ABOVE = {"", "none", "null", "inf", ".inf", "infinity", "+inf", "+.inf"}
 
 
 def expand_section(value: object, types: Types, place: Place) -> dict[Any, Any] | None:
     """A mapping whose `type` is one of `types`, or None if the value is no section at all."""
+    keyed = _FILE_WITH_KEYS.fullmatch(value) if "file" in types and isinstance(value, str) else None
+    if keyed and os.path.isfile(split_part(place.absolute(keyed[1]))[0]):  # noqa: PTH113
+        return {"type": "file", "path": keyed[1], **parse_pairs(keyed[2], place)}
     if "file" in types and isinstance(value, str | Path) and _is_path(value, types, place):
         return {"type": "file", "path": value}
     if "channels" in types and isinstance(value, list | tuple):

@@ -132,14 +132,20 @@ class FileKernel(Section):
 
     type: Literal["file"] = "file"
     path: Path
+    oversample: Annotated[Finite, Field(ge=0.1, le=64)] | Auto = "auto"
+    """Its pixels across one of the image's. `auto` compares the pixel scales in FITS headers."""
 
 
 class StarsKernel(Section):
-    """The average of the isolated stars or beads in `image`, `size` pixels wide."""
+    """From the stars or beads in `image`, or else in each input itself; `size` pixels wide."""
 
     type: Literal["stars"] = "stars"
-    image: Path
+    image: Path | None = None
     size: Annotated[int, Field(ge=5, le=255)] | None = None
+    grid: Annotated[int, Field(ge=1, le=8)] = 1
+    """Measure it in so many cells along each side, between which the blur changes smoothly."""
+    method: Literal["fit", "average"] = "fit"
+    """`average` takes isolated spots alone and drops faint wings. Volumes always get it."""
 
 
 SingleKernel = Annotated[

@@ -155,8 +155,26 @@ class PatchTerm(Weighted[Open]):
     """Of the search."""
 
 
+class SkyTerm(Weighted[Open]):
+    """Ours: stars as points, plus a scene under TV with this weight and knee, at one resolution."""
+
+    type: Literal["sky"] = "sky"
+    knee: NonNegative | Open = AUTO
+    sigma: Positive | Open = AUTO
+    """The noise of the pixels for which the weight is meant."""
+    fwhm: Positive | Open = AUTO
+    """The width of a star in the result, in pixels."""
+    threshold: Positive = 5.0
+    """Deviations of the noise from which on a peak is a star. Fainter light stays in the scene."""
+    psf_error: Annotated[Finite, Field(ge=0, le=1)] = 0.04
+    """How far a star's pixels may be from the PSF's, as a share of them."""
+    find_faults: bool = True
+    """Do not believe saturated or hot pixels, cosmic rays and bad lines."""
+
+
 TermSettings = Annotated[
     PatchTerm[Open]
+    | SkyTerm[Open]
     | TvTerm[Open]
     | HaarTerm[Open]
     | FrameletTerm[Open]

@@ -14,6 +14,10 @@ from deblurcli.solvers.penalties import Conditions, below, penalties, prior_pena
 
 
 def tune(problem: Problem, settings: DouglasRachford) -> DouglasRachford[Never]:
+    if problem.blur.shares is not None:
+        raise InputError(
+            f"{settings.model_dump()['type']} cannot take a blur that changes smoothly"
+        )
     diagonal = _is_diagonal(problem)
     if settings.splitting == "simple" and not diagonal:
         raise InputError(

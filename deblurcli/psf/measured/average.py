@@ -1,17 +1,13 @@
-"""A point spread function from the stars or beads of an image or a volume."""
-
-from dataclasses import replace
+"""A point spread function as the average of the isolated spots of an image or a volume."""
 
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
 from deblurcli.errors import SettingsError
+from deblurcli.estimate.levels import FULL_SCALES
 from deblurcli.psf.measured.bead import centre, cleaned
 from deblurcli.psf.measured.profile import background, fwhm
-from deblurcli.psf.storage import read_calibrated
-from deblurcli.psf.taps import Psf, by_channel, psf_from_channels, stack
-from deblurcli.settings.sections.kernels import StarsKernel
 
 _MOST = 200
 """More stars than this add time, but no accuracy."""
@@ -19,7 +15,6 @@ _SIGMAS = 8
 """How far a star must stand above the noise."""
 _REACH = 2.5
 """Of the kernel from its centre, in full widths at half maximum."""
-_FULL_SCALES = (2**8 - 1, 2**12 - 1, 2**14 - 1, 2**16 - 1)
 _BLOCK = 48
 """Pixels over which the sky counts as level."""
 
@@ -78,7 +73,7 @@ def _sky(image: np.ndarray) -> np.ndarray:
 def _saturated(image: np.ndarray) -> np.ndarray:
     top = image == image.max()
     plateau = np.count_nonzero(top) > 2 and ndimage.label(top)[1] < np.count_nonzero(top)
-    return top & (plateau or image.max() in _FULL_SCALES)
+    return top & (plateau or image.max() in FULL_SCALES)
 
 
 def _peaks(light: np.ndarray, sigmas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -140,18 +135,3 @@ def _alike(stamps: np.ndarray) -> np.ndarray:
     noise = flat.shape[1] * np.array([background(stamp)[1] for stamp in stamps]) ** 2
     excess = np.sqrt((misfit - 1.3 * noise).clip(0)) / norms
     return stamps[excess <= max(2.5 * np.median(excess), 0.05)]
-
-
-def star_psf(settings: StarsKernel) -> tuple[Psf, list[int]]:
-    """The kernel, and the number of stars that each channel's is the average of."""
-    values, axes, spacing = read_calibrated(settings.image)
-    try:
-        if "T" in axes:
-            raise SettingsError("stars are taken from one image or volume, not a time series")
-        found = [average_stars(channel, settings.size) for channel in by_channel(values, axes)]
-        psf = psf_from_channels(stack([kernel for kernel, _ in found]))
-    except SettingsError as error:
-        raise SettingsError(f"{settings.image}: {error}") from None
-    counts = [count for _, count in found]
-    few = f"{settings.image.name} has under three usable stars, too few to tell an odd one"
-    return replace(psf, warnings=(few,) if min(counts) < 3 else (), spacing=spacing), counts
