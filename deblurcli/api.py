@@ -1,7 +1,9 @@
 """The Python API: `deblur run` on arrays."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,7 +40,8 @@ def restore(
     >>> restore(blurred, psf, fidelity="l1", regulariser="tv:weight=0.05", max_iter=200)
 
     Args:
-        image: Grey (rows, columns), colour (rows, columns, 3), or as `axes` says.
+        image: Grey (rows, columns), colour (rows, columns, 3), or as `axes` says. Without
+            `axes`, a fourth sample is alpha: it is kept, and transparent pixels are not believed.
         kernel: An array, a SPEC such as `blind`, a file, or a list of SPECs, one a channel.
             Not needed if the preset has one.
         preset: A shipped name, a YAML file, a record, or the `preset` of an earlier result.
@@ -54,6 +57,8 @@ def restore(
     pixels = np.asarray(image)
     if pixels.dtype.kind not in "biuf":
         raise InputError(f"an image holds real numbers, not {pixels.dtype}")
+    if axes is None and pixels.shape[2:] == (4,):
+        return _with_alpha(pixels, kernel, preset, mask, variance, reference, settings)
     axes = axes or _guess_axes(pixels)
     named = kernel is None or _is_named(kernel)
     chosen = load_preset(preset, {**settings, "kernel": kernel if named else None})
@@ -70,6 +75,29 @@ def restore(
     chosen, _, psf = fit_kernel(chosen if named else chosen.replace(kernel=None), [exposure], known)
     chosen = chosen.replace(kernel=None) if psf.estimate else chosen
     return restore_exposure(exposure, psf, chosen, Resources())
+
+
+def _with_alpha(
+    pixels: np.ndarray,
+    kernel: Any,
+    preset: Any,
+    mask: Any,
+    variance: Any,
+    truth: Any,
+    settings: Any,
+) -> Result:
+    def colours(array: ArrayLike | None) -> np.ndarray | None:
+        array = None if array is None else np.asarray(array)
+        return array[..., :3] if array is not None and array.shape == pixels.shape else array
+
+    mask, alpha = colours(mask), pixels[..., 3:]
+    layout = Layout(pixels[..., :3].shape, "YXS")
+    seen = (alpha != 0) & (True if mask is None else layout.broadcast(mask, "mask") != 0)
+    given = {"variance": colours(variance), "reference": colours(truth), **settings}
+    result = restore(
+        pixels[..., :3], kernel, preset=preset, mask=np.broadcast_to(seen, layout.shape), **given
+    )
+    return replace(result, image=np.dstack([result.image, alpha.astype(result.image.dtype)]))
 
 
 def _is_named(kernel: object) -> bool:

@@ -2,14 +2,18 @@
 
 import glob
 import itertools
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from deblurcli.errors import SettingsError
-from deblurcli.files.formats.table import format_of_name, is_plain_folder
+from deblurcli.files.formats.table import format_of_name, is_plain_folder, members
 from deblurcli.records.task import COMPANION
 from deblurcli.settings.parsing.place import split_part
+
+_NO_IMAGES = {"", ".json", ".csv", ".tsv", ".txt", ".yaml", ".yml", ".md", ".log", ".html", ".xml"}
+_NO_IMAGES |= {".xmp", ".ome", ".ini", ".db", ".aae", ".py", ".sh"}
 
 
 class Input(NamedTuple):
@@ -20,37 +24,89 @@ class Input(NamedTuple):
     """Its place below the folder, or the fixed part of the glob, that it was found through."""
 
 
+class Found(NamedTuple):
+    inputs: list[Input]
+    notes: list[str]
+    """What was seen in a folder and left out."""
+
+
 def find_inputs(
     arguments: Sequence[str], recursive: bool = False, avoid: Path | None = None
-) -> list[Input]:
+) -> Found:
     """Each image once, in a stable order. No search descends into the folder `avoid`."""
     avoid = avoid.resolve() if avoid else None
     found: dict[tuple[Path, str], Input] = {}
+    notes, covered = list[str](), set[tuple[Path, str]]()
     for argument in arguments:
-        for source in _expand(argument, recursive, avoid):
-            found.setdefault((source.path.parent.resolve(), source.path.name), source)
-    return list(found.values())
+        for source in _expand(argument, recursive, avoid, notes):
+            key, others = _key(source.path), members(source.path)[1:]
+            if key not in covered or key in found:
+                if others and key not in found:
+                    notes.append(f"{source.path} is one image with {_listed(others)}")
+                found.setdefault(key, source)
+                covered.update(map(_key, others))
+    return Found(list(found.values()), notes)
 
 
-def _expand(argument: str, recursive: bool, avoid: Path | None) -> list[Input]:
+def find_stacks(arguments: Sequence[str]) -> Found:
+    """Each folder as one input."""
+    for argument in arguments:
+        if not argument or not is_plain_folder(Path(argument)):
+            raise SettingsError(f"{argument}: --stack takes folders, with a file for each plane")
+    folders = list(dict.fromkeys(map(Path, arguments)))
+    notes = [note for folder in folders for note in _left_out(list(folder.iterdir()), folder)]
+    return Found([Input(path, Path(path.resolve().name + ".tif")) for path in folders], notes)
+
+
+def _key(path: Path) -> tuple[Path, str]:
+    return path.parent.resolve(), path.name
+
+
+def _listed(paths: Sequence[Path]) -> str:
+    return ", ".join(path.name for path in paths[:3]) + f" and {len(paths) - 3} more" * (
+        len(paths) > 3
+    )
+
+
+def _left_out(seen: Sequence[Path], root: Path) -> list[str]:
+    """Any file may be an image, unless its kind is known not to be."""
+    others = [
+        path
+        for path in seen
+        if path.suffix.lower() not in _NO_IMAGES
+        and not path.name.startswith(".")
+        and not format_of_name(path)
+        and path.is_file()
+    ]
+    kinds = Counter(path.suffix.lower() for path in others).most_common(8)
+    counts = ", ".join(f"{count} {suffix}" for suffix, count in kinds)
+    return [f"{root}: left out, as deblur does not read them: {counts}"] if others else []
+
+
+def _expand(argument: str, recursive: bool, avoid: Path | None, notes: list[str]) -> list[Input]:
     path = Path(argument)
     if not argument:
         raise SettingsError("an input's name is empty")
     if is_plain_folder(path):
-        root, files = path, list(_walk(path, recursive, avoid))
+        root, seen = path, list(_walk(path, recursive, avoid))
+        files, own = list(filter(_is_image, seen)), _left_out(seen, path)
+        deeper = () if recursive else _walk(path, True, avoid)
+        if any(each.parent != path and _is_image(each) for each in deeper):
+            own.append(f"{root}: add -r to look in its subfolders, which hold images too")
         if not files:
-            nested = not recursive and any(_walk(path, True, avoid))
-            hint = "; add -r to look in its subfolders" if nested else ""
-            raise SettingsError(f"{argument}: no images in this folder{hint}")
+            raise SettingsError("\n".join([f"{argument}: no images in this folder", *own]))
+        notes += own
     elif path.exists():  # Before trying it as a glob: `cell [red].png` is a plain name.
         root, files = path.parent, [path]
     elif (file := split_part(path)[0]).is_file():
         return [Input(path, Path(file.name))]
     elif _is_pattern(argument):
         root = Path(*itertools.takewhile(lambda part: not _is_pattern(part), path.parts))
-        files = list(_match(argument, root, recursive, avoid))
+        seen = list(_match(argument, root, recursive, avoid))
+        files, own = list(filter(_is_image, seen)), _left_out(seen, root)
         if not files:
-            raise SettingsError(f"{argument}: no images match")
+            raise SettingsError("\n".join([f"{argument}: no images match", *own]))
+        notes += own
     else:
         raise SettingsError(f"{argument}: no such file or folder")
     return [Input(file, file.relative_to(root)) for file in files]
@@ -59,8 +115,7 @@ def _expand(argument: str, recursive: bool, avoid: Path | None) -> list[Input]:
 def _walk(folder: Path, recursive: bool, avoid: Path | None) -> Iterator[Path]:
     for entry in sorted(folder.iterdir()):
         if not is_plain_folder(entry):
-            if _is_image(entry):
-                yield entry
+            yield entry
         elif recursive and not (
             entry.name.startswith(".") or entry.is_symlink() or entry.resolve() == avoid
         ):
@@ -76,7 +131,7 @@ def _match(pattern: str, root: Path, recursive: bool, avoid: Path | None) -> Ite
             continue
         if is_plain_folder(match):
             yield from _walk(match, recursive, avoid)
-        elif _is_image(match):
+        else:
             yield match
 
 

@@ -3,15 +3,23 @@
 import os
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from deblurcli.batch.inputs import Input, find_inputs
-from deblurcli.errors import SettingsError
-from deblurcli.files.formats.table import FORMATS, WRITABLE, format_of_name, members, output_format
+from deblurcli.batch.inputs import Input, find_inputs, find_stacks
+from deblurcli.errors import InputError, SettingsError
+from deblurcli.files.formats.table import (
+    FORMATS,
+    WRITABLE,
+    format_of_content,
+    format_of_name,
+    image_suffix,
+    members,
+)
 from deblurcli.records.task import Task, check_folder
 
-_OTHER_SUFFIXES = {".avif", ".bmp", ".exr", ".gif", ".heic", ".webp"}
+_OTHER_SUFFIXES = {".exr", ".jxl", ".psd"}
 """An output so named is surely meant as an image, so it must not become a folder."""
 
 
@@ -20,6 +28,8 @@ class Plan:
     tasks: tuple[Task, ...]
     folder: Path | None
     """Holds the outputs of a batch. None when the output is one named file."""
+    notes: Sequence[str] = ()
+    """For the user, of what was left out."""
 
     @property
     def summary(self) -> Path | None:
@@ -33,6 +43,7 @@ def make_plan(
     recursive: bool = False,
     format: str | None = None,
     usual_format: str | None = None,
+    stack: bool = False,
 ) -> Plan:
     """Pair inputs with outputs. `output` is text because a slash at its end means a folder.
 
@@ -41,19 +52,19 @@ def make_plan(
     format = _known_format(format) if format else None
     target = Path(output)
     if _names_a_file(output):
-        sources = find_inputs(inputs, recursive)
+        sources, notes = find_stacks(inputs) if stack else find_inputs(inputs, recursive)
         if len(sources) > 1 or sources[0].path != Path(inputs[0]):
             raise SettingsError(
                 f"-o {output} names one file, but a folder, a glob or several inputs need a folder"
             )
         check_folder(target.parent)
-        return Plan((Task(*sources[0], target, format or format_of_name(target)),), None)
+        return Plan((Task(*sources[0], target, format or format_of_name(target)),), None, notes)
     check_folder(target)
     format = format or (_known_format(usual_format) if usual_format else None)
-    sources = find_inputs(inputs, recursive, avoid=target)
+    sources, notes = find_stacks(inputs) if stack else find_inputs(inputs, recursive, avoid=target)
     tasks = tuple(Task(*source, target / _renamed(source, format), format) for source in sources)
     _check_distinct(tasks)
-    return Plan(tasks, target)
+    return Plan(tasks, target, notes)
 
 
 def protect(
@@ -106,7 +117,7 @@ def _names_a_file(output: str) -> bool:
         return False
     if format_of_name(path) in WRITABLE:
         return True
-    if path.suffix.lower() in _OTHER_SUFFIXES:
+    if format_of_name(path) or path.suffix.lower() in _OTHER_SUFFIXES:
         raise SettingsError(
             f"-o {output}: cannot write {path.suffix} files; choose from {', '.join(WRITABLE)}"
         )
@@ -114,13 +125,16 @@ def _names_a_file(output: str) -> bool:
 
 
 def _renamed(source: Input, format: str | None) -> Path:
-    named = format_of_name(source.name)
-    if format is None and named:
-        format = output_format(named)
-    if format is None or format == named:
+    """A format that cannot be written gives way to its stand-in."""
+    named = kind = format_of_name(source.name)
+    if named == "jpeg":
+        with suppress(InputError):
+            kind = "jpeg12" if format_of_content(source.path) == "jpeg12" else named
+    if format == named or (format is None and kind in WRITABLE):
         return source.name
-    stem = source.name.stem if named else source.name.name
-    return source.name.with_name(stem + FORMATS[format].suffixes[0])
+    suffix = FORMATS[format].suffixes[0] if format else FORMATS[kind or ""].stand_in
+    stem = source.name.name.removesuffix(image_suffix(source.name) if named else "")
+    return source.name.with_name(stem + suffix)
 
 
 def _check_distinct(tasks: Iterable[Task], kernels: bool = False) -> None:

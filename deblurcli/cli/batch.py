@@ -39,6 +39,8 @@ def work_through(
 
         also_read = job.also_reads(plan.tasks) if hasattr(job, "also_reads") else []
         check_target(files.report, plan, also_read, files.overwrite)
+    if not flags.quiet:
+        say(*plan.notes)
     display = _choose_display(plan, flags, files.dry_run)
     if files.dry_run:
         executor: Executor = DryRun()

@@ -49,6 +49,12 @@ def degrade(
 
     check_degradable(preset)
     job = DegradeJob(preset, common_psf(preset), seed, files.dtype, files.axes)
-    plan = make_plan(files.inputs, files.output, recursive=files.recursive, format=files.format)
+    plan = make_plan(
+        files.inputs,
+        files.output,
+        recursive=files.recursive,
+        format=files.format,
+        stack=files.stack,
+    )
     protect(plan, kernel_files(preset.kernel))
     work_through(job, job.cost, plan, files, display)

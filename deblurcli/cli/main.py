@@ -4,6 +4,8 @@ import atexit
 import errno
 import gc
 import importlib
+import io
+import sys
 import traceback
 from typing import Any
 
@@ -19,6 +21,16 @@ COMMANDS = ("run", "degrade", "kernel", "presets", "compare", "reproduce", "sens
 
 
 class _Commands(click.Group):
+    def main(self, *args: Any, **options: Any) -> Any:
+        for stream in (sys.stdout, sys.stderr):  # A Windows code page lacks Greek letters.
+            if (
+                isinstance(stream, io.TextIOWrapper)
+                and stream.errors in ("strict", "surrogateescape")
+                and stream.encoding.lower() != "utf-8"
+            ):
+                stream.reconfigure(errors="backslashreplace")
+        return super().main(*args, **options)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 

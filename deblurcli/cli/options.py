@@ -28,7 +28,7 @@ class PresetFlags:
     """A preset, and the flags that replace its sections."""
 
     preset: str | None = None
-    kernel: str | None = None
+    kernel: tuple[str, ...] = ()
     noise: str | None = None
     boundary: str | None = None
     fidelity: str | None = None
@@ -45,12 +45,18 @@ class PresetFlags:
     target_fwhm: str | None = None
     tile: str | None = None
 
-    def load(self) -> "Preset":
+    def load(self, image: int = 0) -> "Preset":
         """The preset with the flags applied."""
         from deblurcli.settings.loader import load_preset
+        from deblurcli.settings.sections.kernels import repeated
 
         overrides = {**asdict(self), "regulariser": list(self.regulariser) or None}
-        return load_preset(overrides.pop("preset"), overrides)
+        *others, overrides["kernel"] = self.kernel or (None,)
+        preset = load_preset(overrides.pop("preset"), overrides, image)
+        if not others:
+            return preset
+        each = [load_preset(None, {"kernel": spec}).kernel for spec in self.kernel]
+        return preset.replace(kernel=repeated(each))
 
 
 @dataclass(frozen=True)
@@ -69,6 +75,7 @@ class FileFlags:
     scheduler: str | None = None
     report: Path | None = None
     strict: bool = False
+    stack: bool = False
 
 
 @dataclass(frozen=True)
@@ -130,10 +137,12 @@ _DEGRADATION: tuple[Decorator, ...] = (
     click.option(
         "-k",
         "--kernel",
+        multiple=True,
         shell_complete=completion.kernels,
         metavar="SPEC",
         help="The blur: gaussian:sigma=2, disk:radius=4, motion:length=15,angle=30, box:size=5, "
-        "a file, or another type from `deblur kernel --help`. With run, blind estimates it.",
+        "a file, or another type from `deblur kernel --help`. With run, blind estimates it. "
+        "Repeat it for a kernel a channel.",
     ),
     click.option(
         "-p",
@@ -282,9 +291,14 @@ def file_flags(default_output: str, *more: Decorator) -> Decorator:
         ),
         click.option("-r", "--recursive", is_flag=True, help="Look in subfolders too."),
         click.option(
+            "--stack",
+            is_flag=True,
+            help="Take each folder's files, in their names' order, as the planes of one stack.",
+        ),
+        click.option(
             "--format",
             metavar="NAME",
-            help="png, tiff, jpeg, npy or fits. By default the suffix of -o, else the input's.",
+            help="png, tiff, jpeg, npy, fits or fits.gz. By default that of -o, else the input's.",
         ),
         click.option(
             "--dtype",

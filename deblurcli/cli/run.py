@@ -100,7 +100,7 @@ def run(
     psf = None if preset.kernel.type == "blind" else common_psf(preset)
     dtype, axes, usual_format = files.dtype, files.axes, None
     if earlier := earlier_run(settings.preset):
-        if settings.kernel is None and psf is not None:
+        if not settings.kernel and psf is not None:
             earlier.check_kernel(psf, kernel_files(preset.kernel))
         mask, variance = mask or earlier.file("mask"), variance or earlier.file("variance")
         usual_format = earlier.format
@@ -118,6 +118,7 @@ def run(
         files.memory,
         crop=part,
         variance=variance,
+        further=tuple(settings.load(n + 1) for n in range(earlier.further if earlier else 0)),
     )
     plan = make_plan(
         files.inputs,
@@ -125,6 +126,7 @@ def run(
         recursive=files.recursive,
         format=files.format,
         usual_format=usual_format,
+        stack=files.stack,
     )
     plan = replace(plan, tasks=tuple(replace(task, extras=save) for task in plan.tasks))
     protect(plan, job.also_reads(plan.tasks), files.report, kernels=job.blind)
@@ -137,7 +139,7 @@ def run(
     if (
         settings.preset in (None, "default")
         and not (settings.regulariser or display.quiet)
-        and any(format_of_name(task.input) == "fits" for task in plan.tasks)
+        and any(format_of_name(task.input) in ("fits", "fits.gz") for task in plan.tasks)
     ):
         say("Hint: for stars, nebulae and galaxies, -p astronomy does better than the default.")
     work_through(job, job.cost, plan, files, display, summary=plan.summary)

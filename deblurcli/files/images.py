@@ -8,27 +8,39 @@ import numpy as np
 
 from deblurcli.errors import InputError
 from deblurcli.files.crop import Crop, whole
-from deblurcli.files.formats import fits
+from deblurcli.files.formats.fits.reader import HEADER
 from deblurcli.files.formats.table import FORMATS, WRITABLE, format_of_content
 from deblurcli.files.picture import Picture
-from deblurcli.files.pixels import as_rgb, is_inked
+from deblurcli.files.pixels import as_rgb, is_inked, upright
 from deblurcli.files.storage.limits import check_memory
 from deblurcli.files.storage.mapped import contiguous, converted
 from deblurcli.settings.parsing.place import split_part
+
+_MIRRORED_ROWS = 4
+"""An EXIF orientation."""
 
 
 def read_image(path: Path) -> Picture:
     """The image as it is displayed, in its own type and units, whatever its name suggests."""
     name = format_of_content(path)
     if name is None:
-        raise InputError(f"{path}: not an image in a known format ({', '.join(FORMATS)})")
+        known = ", ".join(name for name, kind in FORMATS.items() if kind.suffixes)
+        raise InputError(f"{path}: not an image in a known format ({known})")
     (file, part), read_part = split_part(path), FORMATS[name].read_part
     if part and not read_part:
-        raise InputError(f"{path}: only FITS files have extensions to name in brackets")
+        raise InputError(
+            f"{path}: {name.upper()} holds one image, so there is none to name in brackets"
+        )
     try:
         picture = read_part(file, part) if part and read_part else FORMATS[name].read(path)
     except Exception as error:  # On a damaged file, decoders raise errors of every type.
         raise InputError(f"{path}: cannot be read as {name.upper()}: {_cause(error)}") from None
+    return replace(
+        _checked(picture, path), further=tuple(_checked(p, path) for p in picture.further)
+    )
+
+
+def _checked(picture: Picture, path: Path) -> Picture:
     pixels = picture.pixels
     if pixels.dtype.kind not in "iuf":
         raise InputError(f"{path}: its values are {pixels.dtype.name}, not real numbers")
@@ -44,8 +56,18 @@ def cropped(picture: Picture, crop: Crop | None) -> tuple[Picture, list[str]]:
     crop.check(picture)
     native = FORMATS[picture.format].crop
     metadata, lost = native(picture, crop) if native else (picture.metadata, [])
-    lost = [name for name, held in (("EXIF", metadata.exif), ("XMP", metadata.xmp)) if held] + lost
-    part = replace(crop.picture(picture), metadata=replace(metadata, exif=None, xmp=None))
+    lost = [
+        name
+        for name, held in (
+            ("EXIF", metadata.exif),
+            ("XMP", metadata.xmp),
+            ("the other images", picture.further),
+        )
+        if held
+    ] + lost
+    part = replace(
+        crop.picture(picture), metadata=replace(metadata, exif=None, xmp=None), further=()
+    )
     return part, [f"left out, as it may be false of the crop: {', '.join(lost)}"] if lost else []
 
 
@@ -68,16 +90,28 @@ def check_encodable(picture: Picture) -> None:
 
 def write_image(path: Path, picture: Picture) -> list[str]:
     """Write in the picture's format, whatever the name. Returns warnings of what was lost."""
-    held, lost = _in_colours_held(picture), []
+    held, lost = _in_colours_held(picture), list(picture.metadata.notes)
     if held is not picture:
-        lost = [f"CMYK was converted to RGB for {picture.format.upper()}, without its ink profile"]
+        lost += [f"CMYK was converted to RGB for {picture.format.upper()}, without its ink profile"]
     check_writable(held)
+    held = replace(_turned(held, picture), further=tuple(_turned(p, p) for p in held.further))
     write = FORMATS[picture.format].write
     assert write
     try:
         return lost + write(path, held)
     except (OSError, RuntimeError) as error:
         raise InputError(f"cannot write an image in {path.parent}: {_cause(error)}") from None
+
+
+def read_output(path: Path, source: Picture) -> Picture:
+    """With its rows in the order of the picture that it was made from."""
+    return _turned(read_image(path), source)
+
+
+def _turned(picture: Picture, source: Picture) -> Picture:
+    """A source that counts its rows from the bottom is turned over in a format that cannot."""
+    turned = source.metadata.bottom_up and not FORMATS[picture.format].bare
+    return upright(picture, _MIRRORED_ROWS) if turned else picture
 
 
 def _in_colours_held(picture: Picture) -> Picture:
@@ -101,4 +135,4 @@ def _cause(error: Exception) -> str:
 
 def headers_of(picture: Picture) -> dict[str, Any]:
     """The native metadata that is also true of another image of the same sky."""
-    return {key: value for key, value in picture.metadata.native.items() if key == fits.HEADER}
+    return {key: value for key, value in picture.metadata.native.items() if key == HEADER}

@@ -1,10 +1,12 @@
 """An image in memory and what its file says of it, whatever the format."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
+
+from deblurcli.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,16 @@ class Metadata:
     """Of a PSF that states it: its pixels across one of the detector's."""
     fwhm: float | None = None
     """Pixels across a star in a result, for the formats that have a header to say so."""
+    bottom_up: bool = False
+    """The first row is displayed at the bottom."""
+    linear: bool = False
+    """The values are known to be proportional to the light."""
+    mosaic: bool = False
+    """Neighbouring pixels lie under the different colour filters of a 2 x 2 pattern."""
+    microscope: bool = False
+    """It comes from a microscope, so a TIFF of it is an OME-TIFF."""
+    notes: tuple[str, ...] = ()
+    """Warnings of what was not read, or not as it should have been."""
     channel_names: tuple[str, ...] = ()
     text: dict[str, str] = field(default_factory=dict)
     """Descriptions, authors and comments, by their PNG keywords."""
@@ -59,7 +71,7 @@ class Picture:
     axes: str
     """A letter an axis: Y and X, S for colour samples, and C, Z, T or Q for separate planes."""
     format: str
-    """As found in the content: `png`, `tiff`, `jpeg` or `npy`."""
+    """A key of `FORMATS`, as found in the content."""
     alpha: np.ndarray | None = None
     """Shaped like `pixels` without the S axis."""
     metadata: Metadata = field(default_factory=Metadata)
@@ -69,8 +81,22 @@ class Picture:
     """True at the pixels that the file calls bad. Shaped like `pixels`."""
     no_data: float | None = None
     """The value that the file uses for no data, which may be NaN."""
+    name: str = ""
+    """In a file of several images, this one's, as in FILE[NAME]."""
+    further: tuple["Picture", ...] = ()
+    """The file's other images, such as chips, scenes or positions."""
 
     def viewed(self, view: Callable[[np.ndarray], np.ndarray]) -> Self:
         """With one view taken of the pixels and of all that is shaped like them."""
         variance, flagged = (a if a is None else view(a) for a in (self.variance, self.flagged))
         return replace(self, pixels=view(self.pixels), variance=variance, flagged=flagged)
+
+
+def together(images: Sequence[Picture], part: str | None = None) -> Picture:
+    """A file's images as one picture, or the one that is named or numbered, from 1, by `part`."""
+    if part is None:
+        return replace(images[0], further=tuple(images[1:]))
+    for number, image in enumerate(images, 1):
+        if part in (str(number), image.name):
+            return image
+    raise InputError(f"it has no image {part}; they are numbered 1 to {len(images)}")

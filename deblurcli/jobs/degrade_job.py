@@ -3,17 +3,24 @@
 import hashlib
 import os
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from deblurcli.files.images import write_image
+from deblurcli.files.picture import Picture
 from deblurcli.files.storage.atomic import replacing
 from deblurcli.image.exposure import Exposure
 from deblurcli.jobs.job import Cost
-from deblurcli.jobs.task_images import blank_output, filled, output_warnings, read_input
+from deblurcli.jobs.task_images import (
+    blank_output,
+    filled,
+    further_images,
+    output_warnings,
+    read_input,
+)
 from deblurcli.pipeline.degradation import degrade_array
-from deblurcli.psf.fit import fit_kernel
+from deblurcli.psf.fit import Fitted, fit_kernel
 from deblurcli.psf.taps import Psf
 from deblurcli.records.checksums import Checksums, array_checksum, file_checksum, image_checksum
 from deblurcli.records.record import Record
@@ -43,10 +50,10 @@ class DegradeJob:
     def perform(self, task: Task, watch: Watcher | None = None) -> Record:
         began = time.perf_counter()
         source = read_input(task.input, self.axes)
-        blank = blank_output(source, task, self.dtype)
-        preset, psf, _ = fit_kernel(self.preset, [Exposure(source)], self.psf)
-        image = degrade_array(source.pixels, source.axes, psf, preset, self._rng(task))
-        output = filled(blank, image)
+        rng = self._rng(task)
+        output, (preset, psf, _) = self._degraded(source, task, rng)
+        further = (self._degraded(each, task, rng)[0] for each in further_images(source, output))
+        output = replace(output, further=tuple(further))
         task.output.parent.mkdir(parents=True, exist_ok=True)
         with replacing(task.output) as image_file:
             lost = write_image(image_file, output)
@@ -65,6 +72,14 @@ class DegradeJob:
             preset=dump_preset(preset),
             checksums=checksums,
         ).describing(output)
+
+    def _degraded(
+        self, source: Picture, task: Task, rng: np.random.Generator
+    ) -> tuple[Picture, Fitted]:
+        blank = blank_output(source, task, self.dtype)
+        fitted = fit_kernel(self.preset, [Exposure(source)], self.psf)
+        image = degrade_array(source.pixels, source.axes, fitted.given, fitted.preset, rng)
+        return filled(blank, image), fitted
 
     def _rng(self, task: Task) -> np.random.Generator:
         """Seeded by name too, so that a file's noise owes nothing to the rest of its batch."""

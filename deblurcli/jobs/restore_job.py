@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import NamedTuple
 from deblurcli.errors import DeblurError, InputError
 from deblurcli.files.crop import Crop, whole
 from deblurcli.files.formats.table import FORMATS
-from deblurcli.files.images import cropped, read_image, write_image
+from deblurcli.files.images import cropped, read_output, write_image
 from deblurcli.files.matrices import write_array
 from deblurcli.files.picture import Picture
 from deblurcli.files.pixels import is_inked
@@ -19,7 +19,7 @@ from deblurcli.files.storage.atomic import replacing_all
 from deblurcli.files.storage.limits import within
 from deblurcli.image.exposure import Exposure
 from deblurcli.image.quality import measure
-from deblurcli.jobs import task_images
+from deblurcli.jobs import several, task_images
 from deblurcli.jobs.job import Cost
 from deblurcli.pipeline.restoration import Resources, restore_exposure
 from deblurcli.pipeline.result import Result
@@ -70,6 +70,8 @@ class RestoreJob:
     variance: Path | None = None
     asked: Preset | None = None
     """If all share a blind kernel: the preset before it, by which finished files are known."""
+    further: tuple[Preset, ...] = ()
+    """From an earlier run's record, for the images after a file's first."""
 
     @property
     def blind(self) -> bool:
@@ -108,9 +110,16 @@ class RestoreJob:
     def perform(self, task: Task, watch: Watcher | None = None) -> Record:
         began = time.perf_counter()
         with within(self.memory, task.output.parent):
-            work = self._read(task)
-            result = self._solve(task, work, watch)
-            return self._write(task, work, result, began)
+            first = self._read(task)
+            works, results = [first, *self._further(task, first)], list[Result]()
+            for number, work in enumerate(works):
+                last = next(reversed(several.joined(results).history), None) if results else None
+                share = number / len(works), (number + 1) / len(works)
+                monitor = Monitor(watch, None, self.log_every).part(*share, last)
+                results.append(
+                    self._solve(replace(task, extras=()) if number else task, work, monitor)
+                )
+            return self._write(task, works, results, began)
 
     def _read(self, task: Task) -> _Work:
         """All that can be refused is refused here, before the solve."""
@@ -126,8 +135,11 @@ class RestoreJob:
         if self.blind:
             preset = preset.replace(kernel=FileKernel(path=task.kernel.absolute()))
         if preset.linear_light and is_inked(part):
-            preset = preset.replace(linear_light=False)
             warnings.append("linear light was left off, because CMYK inks are not sRGB values")
+        if is_inked(part) or part.metadata.linear:
+            preset = preset.replace(linear_light=False)
+        if part.further and (task.extras or reference):
+            warnings.append("--save and --reference cover only the file's first image")
         if self.reference and not reference:
             warnings.append(f"{self.reference} holds no reference for {task.name}")
         warnings[:0] = *given.warnings, *mismatches(given, spacing_of(preset, exposure.picture))
@@ -148,10 +160,23 @@ class RestoreJob:
         )
         return _Work(exposure, Fitted(preset, given, psf), blank, record)
 
-    def _solve(self, task: Task, work: _Work, watch: Watcher | None) -> Result:
+    def _further(self, task: Task, first: _Work) -> Iterator[_Work]:
+        """Each has its own settings and pixel size, but a blind kernel is the first's."""
+        pictures = task_images.further_images(first.exposure.picture, first.blank) * (not self.crop)
+        replayed = self.further if len(self.further) == len(pictures) else ()
+        for number, picture in enumerate(pictures):
+            exposure = task_images.exposed(picture, self.axes, self.mask, None, self.variance)
+            asked, known = (replayed[number], None) if replayed else (self.preset, self.psf)
+            kernel = fit_kernel(asked, [exposure], first.kernel.given if self.blind else known)
+            if self.blind:
+                kernel = kernel._replace(preset=asked.replace(kernel=first.kernel.preset.kernel))
+            yield _Work(
+                exposure, kernel, task_images.blank_output(picture, task, self.dtype), first.record
+            )
+
+    def _solve(self, task: Task, work: _Work, monitor: Monitor) -> Result:
         picture, (preset, given, psf) = work.exposure.picture, work.kernel
         around = surroundings(self.crop, picture, preset, given)
-        monitor = Monitor(watch, None, self.log_every)
         layers = [name for name in task.extras if name != "points"]
         resources = Resources(monitor, self.memory, self.mapper, work.blank.pixels.dtype, layers)
         result = restore_exposure(work.exposure.part(around), psf, preset, resources)
@@ -170,10 +195,10 @@ class RestoreJob:
             ),
         )
 
-    def _write(self, task: Task, work: _Work, result: Result, began: float) -> Record:
-        output, estimate = task_images.filled(work.blank, result.image), work.kernel.given.estimate
-        if sky := result.preset.sky:
-            output = replace(output, metadata=replace(output.metadata, fwhm=float(sky.fwhm)))
+    def _write(self, task: Task, works: list[_Work], results: list[Result], began: float) -> Record:
+        work, result, estimate = works[0], several.joined(results), works[0].kernel.given.estimate
+        output, *further = map(_output, works, results)
+        output = replace(output, further=tuple(further))
         # The record is renamed first and vouches for the others, so the next run can finish
         # the renaming if this one dies.
         with replacing_all(*task.written(self.blind)) as files:
@@ -181,6 +206,9 @@ class RestoreJob:
             lost = write_image(image_file, output)
             write_log(log_file, result.history)
             record = _with_result(work.record.describing(output), result, lost)
+            record = replace(
+                record, further=tuple(map(several.entry, further, results[1:])) or None
+            )
             sums = {"output": file_checksum(image_file), "log": file_checksum(log_file)}
             for name, file in zip(task.extras, others[bool(estimate) :], strict=True):
                 task_images.write_extra(file, name, task, output, result)
@@ -191,7 +219,7 @@ class RestoreJob:
                 record = replace(record, kernel_file=str(task.kernel), kernel_fit=estimate.model)
             before = work.exposure.part(self.crop or whole(work.exposure.picture))
             if before.truth is not None:
-                after = read_image(image_file) if FORMATS[output.format].lossy else output
+                after = read_output(image_file, output) if FORMATS[output.format].lossy else output
                 scores = measure(after.pixels, before.picture.pixels, before.truth, output.axes)
                 record = replace(record, **scores._asdict())
             checksums = replace(record.checksums, **sums)
@@ -219,6 +247,13 @@ class RestoreJob:
 
     def _reference_for(self, task: Task) -> Path | None:
         return task_images.find_reference(self.reference, task.name) if self.reference else None
+
+
+def _output(work: _Work, result: Result) -> Picture:
+    output = task_images.filled(work.blank, result.image)
+    if sky := result.preset.sky:
+        return replace(output, metadata=replace(output.metadata, fwhm=float(sky.fwhm)))
+    return output
 
 
 def _with_result(record: Record, result: Result, lost: list[str]) -> Record:

@@ -28,7 +28,11 @@ from deblurcli.records.task import Task
 def read_input(path: Path, axes: str | None) -> Picture:
     """`axes` overrides what the file says."""
     picture = read_image(path)
-    return with_axes(picture, axes) if axes else picture
+    if not axes:
+        return picture
+    return replace(
+        with_axes(picture, axes), further=tuple(with_axes(p, axes) for p in picture.further)
+    )
 
 
 def read_exposure(
@@ -38,7 +42,16 @@ def read_exposure(
     reference: Path | None = None,
     variance: Path | None = None,
 ) -> Exposure:
-    picture = read_input(path, axes)
+    return exposed(read_input(path, axes), axes, mask, reference, variance)
+
+
+def exposed(
+    picture: Picture,
+    axes: str | None,
+    mask: Path | None,
+    reference: Path | None,
+    variance: Path | None,
+) -> Exposure:
     truth = read_reference(reference, picture, axes) if reference else None
     seen = read_mask(mask, picture, axes) if mask else None
     return Exposure(
@@ -117,10 +130,16 @@ def blank_output(source: Picture, task: Task, dtype: str | None) -> Picture:
         source,
         pixels=np.broadcast_to(zero, source.pixels.shape),
         format=task.format or output_format(source.format),
+        further=(),
     )
     check_writable(blank)
     check_encodable(blank)
     return blank
+
+
+def further_images(source: Picture, output: Picture) -> tuple[Picture, ...]:
+    """Those after the first that the output's format can hold."""
+    return source.further if FORMATS[output.format].several else ()
 
 
 def filled(blank: Picture, image: np.ndarray) -> Picture:
@@ -132,6 +151,11 @@ def output_warnings(source: Picture, output: Picture, task: Task) -> list[str]:
     warnings = []
     if format_of_name(task.output) not in (None, output.format):
         warnings.append(f"the output holds {output.format.upper()}, whatever its suffix says")
+    if source.further and not further_images(source, output):
+        warnings.append(
+            f"{output.format.upper()} holds one image, so the file's other {len(source.further)} "
+            "were left out; write TIFF or FITS"
+        )
     dtype = output.pixels.dtype
     if dtype != source.pixels.dtype and dtype.kind in "iu":
         limits = np.iinfo(dtype)

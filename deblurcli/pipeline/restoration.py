@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -15,9 +16,11 @@ from deblurcli.estimate.validity import describe_gaps, open_source
 from deblurcli.files.picture import Picture
 from deblurcli.files.storage.mapped import allocate
 from deblurcli.image.exposure import Exposure
+from deblurcli.image.mosaic import is_mosaic
 from deblurcli.image.source import Source
 from deblurcli.pipeline import channels
 from deblurcli.pipeline.assembly import Canvas
+from deblurcli.pipeline.bayer import restore_mosaic
 from deblurcli.pipeline.choice import with_usable_terms
 from deblurcli.pipeline.correction import Briefing, Channel, restore_channel
 from deblurcli.pipeline.piece import Mapper
@@ -46,6 +49,8 @@ class Resources(NamedTuple):
 
 def restore_exposure(exposure: Exposure, psf: Psf, preset: Preset, resources: Resources) -> Result:
     """`psf` has been fitted to the image."""
+    if is_mosaic(exposure.picture):
+        return restore_mosaic(partial(restore_exposure, resources=resources), exposure, psf, preset)
     preset, replaced = with_usable_terms(preset, psf)
     picture, truth = _with_colours(exposure.picture, psf, preset), exposure.truth
     source, preset = open_source(exposure._replace(picture=picture), preset, psf.taps)

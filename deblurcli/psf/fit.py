@@ -11,10 +11,12 @@ from deblurcli.estimate.validity import open_source
 from deblurcli.files.crop import Crop
 from deblurcli.files.picture import Picture
 from deblurcli.image.exposure import Exposure
+from deblurcli.image.mosaic import levelled
 from deblurcli.psf.storage import sampling
 from deblurcli.psf.table import KERNELS, build_psf, completed
 from deblurcli.psf.taps import SAME_SPACING, Psf, suited
 from deblurcli.settings.preset import Preset
+from deblurcli.settings.sections.kernels import ChannelKernels
 
 _UNCALIBRATED = (1.0, 1.0, 1.0)
 """What a record says of an image whose spacing is not known."""
@@ -38,6 +40,9 @@ def fit_kernel(
     crop: Crop | None = None,
 ) -> Fitted:
     """For the first exposure; a blind kernel is estimated from all. `known` saves building it."""
+    if preset.kernel is not None and preset.kernel.type == "channels" and preset.kernel.or_last:
+        return _fit_repeated(preset, preset.kernel, exposures)
+    exposures = [each._replace(picture=levelled(each.picture)) for each in exposures]
     picture = exposures[0].picture
     if preset.kernel is None:
         if known is None:
@@ -62,6 +67,17 @@ def fit_kernel(
 
         psf = replace(psf, taps=np.array([[recentred(k) for k in region] for region in psf.taps]))
     return Fitted(preset, known, psf)
+
+
+def _fit_repeated(preset: Preset, kernel: ChannelKernels, exposures: Sequence[Exposure]) -> Fitted:
+    picture, count = exposures[0].picture, len(kernel.kernels)
+    sizes = dict(zip(picture.axes, picture.pixels.shape, strict=True))
+    cube = picture.axes == "ZYX" and picture.format.startswith("fits")
+    if count == (channels := sizes.get("Z" if cube else "S") or sizes.get("C", 1)):
+        return fit_kernel(preset.replace(kernel=kernel.replace(or_last=False)), exposures)
+    last = fit_kernel(preset.replace(kernel=kernel.kernels[-1]), exposures)
+    warning = f"{count} kernels were given, but the channels are {channels}, so the last was used"
+    return last._replace(given=replace(last.given, warnings=(*last.given.warnings, warning)))
 
 
 def common_psf(preset: Preset) -> Psf | None:

@@ -53,7 +53,7 @@ def sampling(picture: Picture) -> dict[str, float]:
 
 def has_scale(settings: FileKernel) -> bool:
     """Whether its resampling depends on the image."""
-    left = settings.oversample == "auto" and format_of_name(settings.path) == "fits"
+    left = settings.oversample == "auto" and format_of_name(settings.path) in ("fits", "fits.gz")
     return left and bool({"arcseconds", "oversampling"} & read_calibrated(settings.path)[2].keys())
 
 

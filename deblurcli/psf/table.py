@@ -74,7 +74,9 @@ def _each(
 
 def _any_per_image(section: kernels.ChannelKernels | kernels.GridKernels) -> bool:
     rows = section.kernels if section.type == "grid" else (section.kernels,)
-    return any(KERNELS[part.type].per_image(part) for row in rows for part in row)
+    return getattr(section, "or_last", False) or any(
+        KERNELS[part.type].per_image(part) for row in rows for part in row
+    )
 
 
 def _blind(section: kernels.BlindKernel) -> Psf:

@@ -79,6 +79,8 @@ class Record:
     """The parametric kernel that was fitted, as a `kernel` section."""
     extras: dict[str, str] | None = None
     """Where the sky model's points, starless scene and residual were saved."""
+    further: tuple[dict[str, Any], ...] | None = None
+    """The `name`, `shape`, `axes`, `verdict` and `preset` of each image after the file's first."""
     seed: int | None = None
     preset: dict[str, Any] | None = None
     requested: Requested | None = None

@@ -31,6 +31,11 @@ class Earlier:
         format = self.flags.format
         return None if format == format_of_name(self.record.input) else format
 
+    @property
+    def further(self) -> int:
+        """How many images its file held after the first."""
+        return len(self.record.further) if isinstance(self.record.further, tuple) else 0
+
     def crop(self) -> tuple[int, ...] | None:
         crop = self.record.crop
         if crop is None:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import sys
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
@@ -125,11 +126,16 @@ def _complete(task: Task, leftover: Path) -> bool:
     for key, path in (paths | {name: task.extra(name) for name in task.extras}).items():
         record = read_record(task.record) if was_meant_for(leftover, path) else None
         if record and _holds(leftover, getattr(record.checksums, key)):
-            if os.path.lexists(path) and path.lstat().st_ctime > task.record.stat().st_ctime:
+            if os.path.lexists(path) and _changed(path) > _changed(task.record):
                 return False  # It was put there afterwards.
             leftover.replace(path)
             return True
     return False
+
+
+def _changed(path: Path) -> float:
+    """Windows gives the time of creation as `st_ctime`."""
+    return path.lstat().st_mtime if sys.platform == "win32" else path.lstat().st_ctime
 
 
 def _holds(path: Path, checksum: str | None) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from deblurcli.errors import InputError
-from deblurcli.files.images import read_image
+from deblurcli.files.images import read_output
 from deblurcli.files.picture import Picture
 from deblurcli.files.pixels import is_inked
 from deblurcli.image.layout import Layout
@@ -60,7 +60,8 @@ class Planes:
 class BeforeAfter:
     def __init__(self, task: Task, record: Record) -> None:
         axes = record.requested.axes if record.requested else None
-        source, result = read_input(task.input, axes), read_image(task.output)
+        source = read_input(task.input, axes)
+        result = read_output(task.output, source)
         if record.axes and result.pixels.shape == record.shape:
             result = replace(result, axes=record.axes)  # Not every format stores them.
         window = (slice(None), slice(None))

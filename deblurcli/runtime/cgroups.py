@@ -6,6 +6,10 @@ from pathlib import Path
 MOUNT = Path("/sys/fs/cgroup")
 MEMBERSHIP = Path("/proc/self/cgroup")
 
+_CACHE_2 = {"active_file": 1, "inactive_file": 1, "file_dirty": -1, "file_writeback": -1}
+_CACHE_1 = {f"total_{name.removeprefix('file_')}": sign for name, sign in _CACHE_2.items()}
+"""In each version, the lines of memory.stat that add up to the clean cache."""
+
 
 def cpu_quota() -> float | None:
     """In cores."""
@@ -21,17 +25,19 @@ def cpu_quota() -> float | None:
 
 
 def memory_left() -> int | None:
-    """In bytes. Idle file cache counts as free, because it is dropped on demand."""
+    """In bytes. Clean file cache counts as free, because it is dropped on demand."""
     left = []
     for group in _groups("memory"):
-        for limit_name, use_name, cache_name in (
-            ("memory.max", "memory.current", "inactive_file"),
-            ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+        for limit_names, use_name, cache in (
+            (("memory.max", "memory.high"), "memory.current", _CACHE_2),
+            (("memory.limit_in_bytes",), "memory.usage_in_bytes", _CACHE_1),
         ):
-            if limit := _numbers(group / limit_name):
-                words = _text(group / "memory.stat").split()
-                cache = int(words[words.index(cache_name) + 1]) if cache_name in words else 0
-                left.append(limit[0] - max(sum(_numbers(group / use_name)) - cache, 0))
+            if limits := [n for name in limit_names for n in _numbers(group / name)]:
+                lines = map(str.split, _text(group / "memory.stat").splitlines())
+                clean = sum(
+                    cache.get(line[0], 0) * int(line[1]) for line in lines if len(line) == 2
+                )
+                left.append(min(limits) - max(sum(_numbers(group / use_name)) - max(clean, 0), 0))
     return min(left, default=None)
 
 

@@ -5,6 +5,7 @@ helpers that it calls live in one file.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
@@ -26,9 +27,22 @@ _OPTIONS: dict[str, Any] = {
 def compiled(loop: Loop) -> Loop:
     """A loop that Python calls."""
     try:
-        return numba.njit(cache=True, **_OPTIONS)(loop)  # type: ignore[return-value]
+        dispatcher: Any = numba.njit(cache=True, **_OPTIONS)(loop)
     except RuntimeError:  # No folder is writable, so compile in every process.
         return numba.njit(**_OPTIONS)(loop)  # type: ignore[return-value]
+    cache = dispatcher._cache
+    load = cache.load_overload
+
+    def load_or_forget(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:  # A file that a full disk or a crash has cut short.
+            with suppress(OSError):
+                cache.flush()
+            return None
+
+    cache.load_overload = load_or_forget
+    return dispatcher
 
 
 def inner(loop: Loop) -> Loop:

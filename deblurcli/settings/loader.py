@@ -24,18 +24,20 @@ _TOLERANCES = tuple(schema.fields(Tolerances))
 
 
 def load_preset(
-    source: str | Path | Preset | None, overrides: Mapping[str, object] = MappingProxyType({})
+    source: str | Path | Preset | None,
+    overrides: Mapping[str, object] = MappingProxyType({}),
+    image: int = 0,
 ) -> Preset:
     """Load a shipped name, a YAML file or a run's record; None is `default`.
 
     Each override replaces a whole section, except `tol` and `max_iter`, which replace just
-    that key. Overrides that are None are ignored.
+    that key. Overrides that are None are ignored. `image` counts the `further` ones of a record.
     """
     place = Place()
     if isinstance(source, Preset):
         sections = values_of(source)
     else:
-        sections = _read(_locate("default" if source is None else source, place), ())
+        sections = _read(_locate("default" if source is None else source, place), (), image)
     given = {key: value for key, value in overrides.items() if value is not None}
     fwhm = given.pop("target_fwhm", None)
     limits, replaced = {}, set()
@@ -118,9 +120,9 @@ def _locate(source: str | Path, place: Place) -> Path:
     return path
 
 
-def _read(path: Path, children: tuple[Path, ...]) -> dict[str, Any]:
+def _read(path: Path, children: tuple[Path, ...], image: int = 0) -> dict[str, Any]:
     """The sections that a file sets, over those of the presets it extends."""
-    data, place = read_document(path)
+    data, place = read_document(path, image)
     _check_version(data, place)
     for key in data:
         if match(key, _TOLERANCES):

@@ -41,9 +41,10 @@ def shown(path):
 def test_every_sample_png_keeps_its_pixels(tmp_path):
     for path in sorted(CORPUS.glob("pngsuite/*.png")):
         picture = read_image(path)
-        assert write_image(tmp_path / "a.png", picture) == []
+        lost = write_image(tmp_path / "a.png", picture)
+        assert ["sBIT" in text for text in lost] == [True] * (b"sBIT" in path.read_bytes())
         np.testing.assert_allclose(rgba(tmp_path / "a.png"), rgba(path), err_msg=path.name)
-        assert read_image(tmp_path / "a.png").metadata == picture.metadata, path.name
+        assert read_image(tmp_path / "a.png").metadata == replace(picture.metadata, notes=())
 
 
 @corpus

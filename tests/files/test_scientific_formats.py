@@ -120,7 +120,7 @@ def test_fits_scaling_blanks_and_truncation(tmp_path):
 
 def test_fits_without_the_extra(tmp_path, monkeypatch):
     fits.writeto(tmp_path / "a", STACK)
-    monkeypatch.setitem(sys.modules, "astropy.io", None)
+    monkeypatch.setitem(sys.modules, "astropy.io.fits", None)
     with pytest.raises(InputError, match=r"deblurcli\[fits\]"):
         read_image(tmp_path / "a")
 

@@ -9,7 +9,7 @@ from scipy import signal
 
 from deblurcli import DeblurError, restore
 from deblurcli.estimate.neighbours import seeing
-from deblurcli.files.formats.fits_keywords import arcseconds
+from deblurcli.files.formats.fits.keywords import arcseconds
 from deblurcli.model.blur import Blur
 from deblurcli.psf.measured.star_fit import fit_stars
 from deblurcli.psf.taps import Psf

@@ -36,9 +36,13 @@ def read_table(path: Path) -> np.ndarray:
         rows = [(number, _cells(line, separator)) for number, line in lines]
     except csv.Error:
         raise SettingsError(f"{path}: is not a table of numbers") from None
-    width = len(rows[first][1])
-    if first and _is_mistyped_row(rows[first - 1][1], width):
+    if _numbers_columns(rows[first][1], len(rows) - first - 1):
+        first += 1
+    elif first and _is_mistyped_row(rows[first - 1][1], len(rows[first][1])):
         first -= 1
+    if first and _counts([cells[0] for _, cells in rows[first:]]) and len(rows[first][1]) > 1:
+        rows = [(number, cells[1:]) for number, cells in rows]
+    width = len(rows[first][1])
     values = []
     for number, cells in rows[first:]:
         row = [_number(cell) for cell in cells]
@@ -85,6 +89,19 @@ def _number(cell: str) -> float | None:
         return float(cell.replace(",", "."))
     except ValueError:
         return None
+
+
+def _counts(cells: list[str]) -> bool:
+    """Whether they are labels, as pandas and R number their rows and columns."""
+    labels = [[str(n + start) for n in range(len(cells))] for start in (0, 1)]
+    return len(cells) > 2 and cells in labels
+
+
+def _numbers_columns(cells: list[str], rows_below: int) -> bool:
+    """A kernel's own first row may be 0, 1, 2, but then the kernel is seldom square without it."""
+    labels = cells[1:] if cells[0] == "" else cells
+    sure = cells[0] == "" or len(labels) > 4 or len(labels) == rows_below
+    return rows_below > 0 and sure and _counts(labels)
 
 
 def _is_mistyped_row(cells: list[str], width: int) -> bool:

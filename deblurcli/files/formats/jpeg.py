@@ -1,15 +1,16 @@
 """JPEG, through Pillow."""
 
+import io
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from deblurcli.errors import InputError
 from deblurcli.files.formats.pillow import check_header, metadata_of
-from deblurcli.files.metadata.exif import PREFIX, displayed
+from deblurcli.files.metadata.exif import PREFIX, displayed, without_attachments
 from deblurcli.files.picture import Metadata, Picture, unheld
 from deblurcli.files.pixels import INKS, channels, is_inked, require_plain
 from deblurcli.files.storage.limits import check_backed
@@ -22,21 +23,70 @@ _SEGMENT = 65_533
 _ROOM = {"exif": _SEGMENT - len(PREFIX), "xmp": _SEGMENT - 29, "icc": 255 * (_SEGMENT - 14)}
 _IPTC, _IPTC_RESOURCE = "IPTC record", 0x0404
 _FURTHER = "further images of the multi-picture JPEG"
+_MORE_XMP, _MORE_XMP_MARK = "extended XMP", b"http://ns.adobe.com/xmp/extension/\0"
+_FRAME_HEADERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
+_END = b"\xff\xd9"
+_BLOCK, _MOST_LOST = 16, 0.05
+"""A file that lacks more than one row of blocks and this share of its rows is refused."""
 _PIXELS_PER_BYTE = 2048
 """Generous: Huffman coding spends at least a bit on each 8 x 8 block."""
 
 
 def read(path: Path) -> Picture:
+    """Twelve bits keep their values in 16."""
     from PIL import JpegImagePlugin
 
+    data, notes = bytearray(path.read_bytes()), []
+    at = _precision_at(io.BytesIO(data))
+    deep = bytes(data) if at and data[at] > 8 else None
+    if at and deep:
+        data[at] = 8  # Pillow then reads the header.
     # Pillow warns of damaged metadata, which does not make the pixels unreadable.
-    with warnings.catch_warnings(action="ignore"), JpegImagePlugin.JpegImageFile(path) as image:
+    with warnings.catch_warnings(action="ignore"):
+        image = JpegImagePlugin.JpegImageFile(io.BytesIO(data))
         least = image.width * image.height / _PIXELS_PER_BYTE
         if least > 1 << 16:  # Below that, allow for arithmetic coding, which has no such floor.
-            check_backed(image.size[::-1], least, path.stat().st_size)
-        check_header(image)
-        pixels, metadata = np.array(image), _metadata(image)
-    return displayed(Picture(pixels, "YXS"[: pixels.ndim], "jpeg", metadata=metadata))
+            check_backed(image.size[::-1], least, len(data))
+        check_header(image.size, len(image.getbands()))
+        try:
+            pixels = _decoded(deep) if deep else np.array(image)
+        except OSError:
+            pixels = np.array(JpegImagePlugin.JpegImageFile(io.BytesIO(data + _END)))
+            notes.append(_shortfall(pixels))
+        metadata = without_attachments(replace(_metadata(image), notes=tuple(notes)))
+    name = "jpeg12" if deep else "jpeg"
+    return displayed(Picture(pixels, "YXS"[: pixels.ndim], name, metadata=metadata))
+
+
+def is_deep(path: Path) -> bool:
+    with path.open("rb") as file:
+        at = _precision_at(file)
+        return bool(at and file.seek(at) and file.read(1) > b"\x08")
+
+
+def _precision_at(file: BinaryIO) -> int | None:
+    """Where the frame header gives the bits of a sample."""
+    file.seek(2)
+    while len(head := file.read(4)) == 4 and head[0] == 0xFF:
+        if head[1] in _FRAME_HEADERS:
+            return file.tell() if file.read(1) and file.seek(-1, io.SEEK_CUR) else None
+        file.seek(-3 if head[1] == 0xFF else max(int.from_bytes(head[2:]) - 2, 0), io.SEEK_CUR)
+    return None
+
+
+def _decoded(data: bytes) -> np.ndarray:
+    from imagecodecs import jpeg8_decode
+
+    return jpeg8_decode(data)
+
+
+def _shortfall(pixels: np.ndarray) -> str:
+    """Of a file that ends early. The decoder paints what is missing in one flat grey."""
+    last = pixels[:, -1].reshape(len(pixels), -1)
+    rows = int(np.argmax(np.append((last != last[-1]).any(1)[::-1], True)))
+    if rows > max(min(_BLOCK, len(pixels) / 9), _MOST_LOST * len(pixels)):
+        raise InputError("it is truncated")
+    return "the file lacks its last bytes, so its bottom rows or its finest detail may be missing"
 
 
 def check(picture: Picture) -> None:
@@ -58,7 +108,7 @@ def write(path: Path, picture: Picture) -> list[str]:
 
 
 def _metadata(image: Any) -> Metadata:
-    info, metadata = image.info, metadata_of(image)
+    info, metadata = image.info, metadata_of(image.info)
     if info.get("jfif_unit") not in (1, 2) and not (metadata.exif and 282 in image.getexif()):
         metadata = replace(metadata, dpi=None)  # Pillow makes up 72.
     native: dict[str, Any] = {INKS: True} if image.mode == "CMYK" else {}
@@ -66,6 +116,8 @@ def _metadata(image: Any) -> Metadata:
         native[_IPTC] = iptc
     if "mp" in info:
         native[_FURTHER] = True
+    if more := [content for _, content in image.applist if content.startswith(_MORE_XMP_MARK)]:
+        native[_MORE_XMP] = more
     comments = [_text(content) for marker, content in image.applist if marker == "COM"]
     text = {"Comment": "\n".join(comments)} if any(comments) else {}
     return replace(metadata, text=text, native=native)
@@ -97,6 +149,14 @@ def _options(metadata: Metadata) -> tuple[dict[str, Any], set[str]]:
     if (iptc := metadata.native.get(_IPTC)) and len(iptc) < _SEGMENT - 28:
         body = b"Photoshop 3.0\x008BIM" + _IPTC_RESOURCE.to_bytes(2) + bytes(2)
         body += len(iptc).to_bytes(4) + iptc + bytes(len(iptc) % 2)
-        options["extra"] = b"\xff\xed" + (len(body) + 2).to_bytes(2) + body
+        options["extra"] = _segment(0xED, body)
         held.add(_IPTC)
+    if "xmp" in held and _MORE_XMP in metadata.native:
+        more = (_segment(0xE1, body) for body in metadata.native[_MORE_XMP])
+        options["extra"] = options.get("extra", b"") + b"".join(more)
+        held.add(_MORE_XMP)
     return options, held
+
+
+def _segment(marker: int, body: bytes) -> bytes:
+    return bytes([0xFF, marker]) + (len(body) + 2).to_bytes(2) + body

@@ -18,6 +18,8 @@ _NATIVE = {
     b"cHRM": "PNG chromaticities",
     b"sRGB": "PNG sRGB intent",
     b"cICP": "PNG colour code points",
+    b"mDCV": "PNG mastering display",
+    b"cLLI": "PNG light levels",
     b"oFFs": "PNG offset",
     b"sCAL": "PNG physical scale",
     b"pCAL": "PNG value calibration",
@@ -65,6 +67,8 @@ def decode(chunks: list[tuple[bytes, memoryview]]) -> Metadata:
                 found["exif"] = content
             elif kind == b"pHYs" and content[8:] == b"\1":
                 found["dpi"] = tuple(map(_dpi, struct.unpack_from(">II", content)))
+            elif kind == b"sBIT":
+                found["notes"] = ("its sBIT chunk was left out, since the result uses every bit",)
             elif kind in _NATIVE:
                 found["native"][_NATIVE[kind]] = content
             elif kind in (b"tEXt", b"zTXt", b"iTXt") and keyword:

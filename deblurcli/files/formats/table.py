@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 from deblurcli.errors import InputError
 from deblurcli.files.crop import Crop
-from deblurcli.files.formats import fits, jpeg, npy, pillow, png
-from deblurcli.files.formats.tiff import reader, tags, writer
+from deblurcli.files.formats import jpeg, long_tail, microscopes, npy, pillow, planes, png, raw
+from deblurcli.files.formats.fits import reader as fits
+from deblurcli.files.formats.fits import writer as fits_writer
+from deblurcli.files.formats.tiff import reader, sets, tags, writer
 from deblurcli.files.picture import Metadata, Picture
 from deblurcli.settings.parsing.place import split_part
 
@@ -18,13 +20,13 @@ class Format(NamedTuple):
     suffixes: tuple[str, ...]
     """The first is the preferred one."""
     signature: bytes | None
-    """A pattern for a file's first 16 bytes. None for a folder, which is known by its suffix."""
+    """A pattern for a file's first 16 bytes. With None, a file is known by its suffix."""
     read: Callable[[Path], Picture]
     write: Callable[[Path, Picture], list[str]] | None = None
-    """Returns warnings of what was lost. Without it, results are written as `stand_in`."""
+    """Returns warnings of what was lost. Without it, results get the suffix `stand_in`."""
     check: Callable[[Picture], None] = lambda picture: None
     """Raises InputError for a type or axes that cannot be written."""
-    stand_in: str = "png"
+    stand_in: str = ".png"
     members: Callable[[Path], list[Path]] = lambda path: [path]
     """Every file that holds a part of the image."""
     crop: Callable[[Picture, Crop], tuple[Metadata, list[str]]] | None = None
@@ -38,15 +40,43 @@ class Format(NamedTuple):
     streamed: bool = False
     """Whether it is written a part at a time."""
     lossy: bool = False
+    several: bool = False
+    """Whether it holds `further` images."""
+    bare: bool = False
+    """Whether it holds an array, with no way up."""
+    folder: bool = False
+
+
+def _microscope(suffixes: tuple[str, ...], signature: bytes | None, read: Callable) -> Format:
+    return Format(suffixes, signature, read, stand_in=".ome.tif", read_part=read)
+
+
+def _by_imageio(name: str, suffixes: str, signature: bytes, stand_in: str = ".png") -> Format:
+    read = partial(long_tail.read, name=name)
+    return Format(tuple(suffixes.split()), signature, read, stand_in=stand_in)
+
+
+_FITS = Format(
+    (".fits", ".fit", ".fts", ".fz"),
+    b"SIMPLE  =",
+    *(fits.read, fits_writer.write, fits_writer.check),
+    crop=fits.crop,
+    read_part=fits.read,
+    several=True,
+    bare=True,
+)
 
 
 FORMATS = {
     "png": Format((".png",), rb"\x89PNG\r\n\x1a\n", png.read, png.write, png.check),
     "tiff": Format(
-        (".tif", ".tiff"),
+        (".tif", ".tiff", ".btf", ".tf2", ".tf8"),
         rb"II[*+]\0|MM\0[*+]",
         *(reader.read, writer.write, writer.check),
+        members=sets.members,
         crop=tags.crop,
+        read_part=reader.read,
+        several=True,
         inks=True,
         streamed=True,
     ),
@@ -57,35 +87,51 @@ FORMATS = {
         inks=True,
         lossy=True,
     ),
-    "npy": Format((".npy",), rb"\x93NUMPY", npy.read, npy.write, peek=npy.peek, streamed=True),
-    "fits": Format(
-        (".fits", ".fit", ".fts", ".fz"),
-        b"SIMPLE  =",
-        fits.read,
-        fits.write,
-        fits.check,
-        crop=fits.crop,
-        read_part=fits.read,
+    "npy": Format(
+        (".npy",), rb"\x93NUMPY", npy.read, npy.write, peek=npy.peek, streamed=True, bare=True
     ),
-    "bmp": Format((".bmp", ".dib"), rb"BM.{12}[\x0c-\x7c]\x00", partial(pillow.read, name="bmp")),
-    "webp": Format((".webp",), rb"RIFF.{4}WEBP", partial(pillow.read, name="webp")),
+    "fits": _FITS,
+    "fits.gz": _FITS._replace(suffixes=(".fits.gz", ".fit.gz", ".fts.gz"), signature=rb"\x1f\x8b"),
+    "jpeg12": Format((), None, jpeg.read),
+    "bmp": _by_imageio("bmp", ".bmp .dib", rb"BM.{12}[\x0c-\x7c]\x00"),
+    "webp": _by_imageio("webp", ".webp", rb"RIFF.{4}WEBP"),
+    "gif": _by_imageio("gif", ".gif", rb"GIF8[79]a"),
+    "pnm": _by_imageio("pnm", ".pgm .ppm .pbm .pnm", rb"P[1-6]\s"),
+    "pfm": _by_imageio("pfm", ".pfm", rb"Pf\s", ".tif"),
+    "avif": _by_imageio("avif", ".avif", rb".{4}ftypavi[fs]"),
+    "heic": _by_imageio("heic", ".heic .heif .hif", rb".{4}ftyp(he[iv][cxms]|m[is]f1)"),
+    "raw": Format(raw.SUFFIXES, None, raw.read, stand_in=".tif"),
+    "nd2": _microscope((".nd2",), rb"\xda\xce\xbe\x0a", microscopes.read_nd2),
+    "czi": _microscope((".czi",), rb"ZISRAWFILE", microscopes.read_czi),
+    "lif": _microscope((".lif",), rb"\x70\0{3}.{4}\x2a", microscopes.read_lif),
+    "dv": _microscope((".dv", ".r3d"), None, microscopes.read_dv),
+    "mrc": _microscope((".mrc", ".mrcs"), None, microscopes.read_mrc),
+    "planes": Format((), None, planes.read, stand_in=".tif", members=planes.members, folder=True),
 }
 WRITABLE = [name for name, kind in FORMATS.items() if kind.write]
+_BY_SUFFIX = {suffix: name for name, kind in FORMATS.items() for suffix in kind.suffixes}
 
 
 def output_format(name: str) -> str:
     """The format in which a picture that was read from this one is written by default."""
-    return name if FORMATS[name].write else FORMATS[name].stand_in
+    return name if FORMATS[name].write else format_of_name(f"a{FORMATS[name].stand_in}") or name
 
 
 def format_of_name(path: str | Path) -> str | None:
-    suffix = split_part(Path(path))[0].suffix.lower()
-    return next((name for name, kind in FORMATS.items() if suffix in kind.suffixes), None)
+    return _BY_SUFFIX.get(image_suffix(Path(path)).lower())
+
+
+def image_suffix(path: Path) -> str:
+    """Like `suffix`, with both parts of `.fits.gz`."""
+    path = split_part(path)[0]
+    both = "".join(path.suffixes[-2:])
+    return both if both.lower() in _BY_SUFFIX else path.suffix
 
 
 def format_of_content(path: Path) -> str | None:
-    if is_image_folder(path):
-        return format_of_name(path)
+    named = format_of_name(path)
+    if path.is_dir():
+        return named if is_image_folder(path) else "planes"
     try:
         with split_part(path)[0].open("rb") as file:
             start = file.read(16)
@@ -93,13 +139,17 @@ def format_of_content(path: Path) -> str | None:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
     if not start:
         raise InputError(f"{path}: the file is empty")
+    if named and FORMATS[named].signature is None:
+        return named
+    if start.startswith(b"\xff\xd8\xff") and jpeg.is_deep(split_part(path)[0]):
+        return "jpeg12"
     marks = {name: kind.signature for name, kind in FORMATS.items() if kind.signature}
     return next((name for name, mark in marks.items() if re.match(mark, start, re.S)), None)
 
 
 def is_image_folder(path: Path) -> bool:
     name = format_of_name(path)
-    return name is not None and FORMATS[name].signature is None and path.is_dir()
+    return name is not None and FORMATS[name].folder and path.is_dir()
 
 
 def is_plain_folder(path: Path) -> bool:
@@ -108,4 +158,5 @@ def is_plain_folder(path: Path) -> bool:
 
 def members(path: Path) -> list[Path]:
     path, name = split_part(path)[0], format_of_name(path)
+    name = "planes" if is_plain_folder(path) else name
     return FORMATS[name].members(path) if name else [path]

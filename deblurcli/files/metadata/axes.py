@@ -10,7 +10,7 @@ from deblurcli.files.pixels import interleaved
 from deblurcli.files.storage.mapped import contiguous, converted
 
 LETTERS = "YXSCZTQ"
-_BARE_ARRAYS = ("npy", "fits")
+_BARE_ARRAYS = ("npy", "fits", "fits.gz")
 
 
 @dataclass(frozen=True)

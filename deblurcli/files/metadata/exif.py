@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from deblurcli.files.picture import Picture
+from deblurcli.files.picture import Metadata, Picture
 from deblurcli.files.pixels import upright
 
 PREFIX = b"Exif\0\0"
@@ -19,6 +19,23 @@ _ACROSS_AND_DOWN = ((256, 257), (282, 283), (40962, 40963), (41486, 41487))
 """Tags of sizes and resolutions that trade places at a quarter turn."""
 _XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:\s*=\s*["']|>)\s*)\d""")
 _XMP_THUMBNAILS = re.compile(rb"<(xmp|xap):Thumbnails>(?:(?!:Thumbnails>).)*:Thumbnails>", re.S)
+_ATTACHED = (
+    rb"(?:hdrgm|HDRGainMap|apdi):\w+|G?Container:Directory|G?Camera:(?:MotionPhoto|MicroVideo)\w*"
+)
+_XMP_ATTACHMENTS = re.compile(
+    rb"""\s(?:%b)\s*=\s*(?:"[^"]*"|'[^']*')|<(%b)\b[^>]*?(?:/>|>.*?</\1>)"""
+    % (_ATTACHED, _ATTACHED),
+    re.S,
+)
+
+
+def without_attachments(metadata: Metadata) -> Metadata:
+    """A phone's gain map or video is not read, so the XMP may no longer point to it."""
+    xmp, count = _XMP_ATTACHMENTS.subn(b"", metadata.xmp or b"")
+    if not count:
+        return metadata
+    what = "HDR gain map" if re.search(rb"hdrgm:|GainMap", metadata.xmp or b"") else "video"
+    return replace(metadata, xmp=xmp, notes=(*metadata.notes, f"its {what} was left out"))
 
 
 def displayed(picture: Picture) -> Picture:

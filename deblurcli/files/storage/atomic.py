@@ -1,18 +1,21 @@
 """Writing files so that a final name never holds a part of one.
 
-A writer locks its temporary file, and the system drops the lock when the writer dies. That is
-how the leftovers of a dead run are told from the work of a live one.
+A writer holds a lock file beside its temporary ones, and the system drops the lock when the writer
+dies. That is how the leftovers of a dead run are told from the work of a live one. The lock is a
+file of its own because on an SMB share a locked file refuses writes, and on Windows an open one
+cannot be renamed.
 """
 
 import hashlib
 import os
 import secrets
+import stat
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-PARTIAL_SUFFIX = ".deblur-part"
+PARTIAL_SUFFIX, LOCK_SUFFIX = ".deblur-part", ".deblur-lock"
 
 
 @contextmanager
@@ -24,12 +27,24 @@ def replacing(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def replacing_all(*paths: Path) -> Iterator[list[Path]]:
-    """Like `replacing`, for files of one folder. All are on disk before the first is renamed."""
+    """Like `replacing`, for several files. All are on disk before the first is renamed.
+
+    A file that is replaced hands on its permissions, and a symbolic link is written through.
+    """
     with ExitStack() as cleanup:
-        temporaries = [_create(path, cleanup) for path in paths]
+        named, paths = paths, tuple(map(_through_link, paths))
+        tokens = {path.parent: "" for path in paths}
+        temporaries = []
+        for name, path in zip(named, paths, strict=True):
+            try:
+                tokens[path.parent] = tokens[path.parent] or _claim(path.parent, cleanup)
+                temporaries.append(_create(path, tokens[path.parent], cleanup))
+            except OSError as error:
+                raise OSError(error.errno, error.strerror, str(name)) from None
         yield temporaries
-        for temporary in temporaries:
+        for temporary, path in zip(temporaries, paths, strict=True):
             _sync(temporary, os.O_RDWR)
+            _inherit(temporary, path)
         try:
             _rename(temporaries, paths)
         except KeyboardInterrupt:
@@ -41,11 +56,18 @@ def replacing_all(*paths: Path) -> Iterator[list[Path]]:
 
 
 def leftovers(folder: Path) -> Iterator[Path]:
-    """The temporary files in a folder whose writers are dead."""
+    """The temporary files in a folder whose writers are dead. Their locks are removed."""
+    for lock in folder.glob(f".*{LOCK_SUFFIX}"):
+        with suppress(OSError):
+            if sys.platform == "win32":
+                lock.unlink()  # Refused while its writer has it open.
+                continue
+            with lock.open("r+b") as file:
+                if _lock(file.fileno()):
+                    lock.unlink()
     for path in folder.glob(f".*{PARTIAL_SUFFIX}"):
-        with suppress(OSError), path.open("r+b") as file:
-            if _lock(file.fileno()):
-                yield path
+        if not (folder / f"{path.with_suffix('').suffix}{LOCK_SUFFIX}").exists():
+            yield path
 
 
 def was_meant_for(leftover: Path, path: Path) -> bool:
@@ -57,20 +79,37 @@ def _prefix(path: Path) -> str:
     return f".{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]}."
 
 
-def _create(path: Path, cleanup: ExitStack) -> Path:
+def _through_link(path: Path) -> Path:
+    target = Path(os.path.realpath(path)) if path.is_symlink() else path
+    return target if target.is_file() or not os.path.lexists(target) else path
+
+
+def _claim(folder: Path, cleanup: ExitStack) -> str:
+    """Hold a new lock in the folder. Returns the token that ties temporary files to it."""
     while True:
-        temporary = path.with_name(_prefix(path) + secrets.token_hex(4) + PARTIAL_SUFFIX)
-        cleanup.callback(_discard, temporary)
-        try:
-            descriptor = os.open(temporary, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, str(path)) from None
-        if sys.platform == "win32":  # An open file could not be renamed.
-            os.close(descriptor)
-            return temporary
+        token = secrets.token_hex(4)
+        lock = folder / f".{token}{LOCK_SUFFIX}"
+        cleanup.callback(_discard, lock)
+        descriptor = os.open(lock, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
         cleanup.callback(os.close, descriptor)
-        if _lock(descriptor) and temporary.exists():  # Else another run swept it before the lock.
-            return temporary
+        if _lock(descriptor) and lock.exists():  # Else another run swept it before the lock.
+            return token
+
+
+def _create(path: Path, token: str, cleanup: ExitStack) -> Path:
+    temporary = path.with_name(_prefix(path) + token + PARTIAL_SUFFIX)
+    cleanup.callback(_discard, temporary)
+    mode = 0o600 if path.is_file() else 0o666
+    os.close(os.open(temporary, os.O_RDWR | os.O_CREAT | os.O_EXCL, mode))
+    return temporary
+
+
+def _inherit(temporary: Path, path: Path) -> None:
+    with suppress(OSError):  # Nothing is replaced, or the file system has no permissions.
+        if stat.S_ISREG((old := path.stat()).st_mode):
+            temporary.chmod(old.st_mode & 0o777)
+            if sys.platform != "win32":
+                os.chown(temporary, -1, old.st_gid)
 
 
 def _lock(descriptor: int) -> bool:

@@ -43,13 +43,14 @@ def faults(values: np.ndarray) -> list[str]:
     top = peak(values)
     height = values[top] - level
     core = values > level + height / 2
-    if height <= 10 * noise or not 0 < core.mean() < 0.05:
+    small = 0 < core.mean() < 0.05
+    if height <= (10 if small else 4) * noise or not 0 < core.mean() < 0.5:
         return []
     # A pedestal is level, whereas the wings of a kernel that was cut short still fall.
     rows, columns = values.shape[-2:]
     inner = values[..., rows // 6 : rows - rows // 6, columns // 6 : columns - columns // 6]
     flat = background(inner)[0] < 1.15 * level
-    if flat and level > 2 * noise and level * values.size > 0.2 * values.sum():
+    if small and flat and level > 2 * noise and level * values.size > 0.2 * values.sum():
         found.append("sits on a background")
     # Camera shake peaks anywhere, but its light is not gathered evenly round the peak.
     bright = np.argwhere(values > level + max(height / 20, 6 * noise))
@@ -58,7 +59,8 @@ def faults(values: np.ndarray) -> list[str]:
     widths = np.array(fwhm(values - level))
     spread = np.sqrt(light @ (bright - centroid) ** 2 / light.sum())
     compact = (np.abs(centroid - top) <= 0.5 + widths / 4).all() and (spread < widths).all()
-    away = np.abs(centroid - np.array(values.shape) // 2)
-    if compact and (away > np.maximum(2, widths / 2)).any():
+    away = np.abs(np.argwhere(core).mean(0) - np.array(values.shape) // 2)
+    depth = [max(2, width / 2) for width in widths[:-2]]  # Aberrations move a peak in depth.
+    if compact and (away > [*depth, 2, 2]).any():
         found.append("looks off centre, which shifts the result")
     return found

@@ -30,10 +30,12 @@ _PLAIN_TAGS = {
 }
 
 
-def read_document(path: Path) -> tuple[dict[str, Any], Place]:
+def read_document(path: Path, image: int = 0) -> tuple[dict[str, Any], Place]:
+    """Of a record, the preset of its file's first image or of a further one."""
+    is_json = path.suffix.lower() == ".json"
     text = read_text(path, MAX_BYTES)
     try:
-        data, place = (_from_json if path.suffix.lower() == ".json" else _from_yaml)(text, path)
+        data, place = _from_json(text, path, image) if is_json else _from_yaml(text, path)
     except RecursionError:
         raise SettingsError(f"{path}: is nested too deeply") from None
     if not isinstance(data, dict):
@@ -41,7 +43,7 @@ def read_document(path: Path) -> tuple[dict[str, Any], Place]:
     return data, place
 
 
-def _from_json(text: str, path: Path) -> tuple[object, Place]:
+def _from_json(text: str, path: Path, image: int) -> tuple[object, Place]:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for key, value in pairs:
@@ -57,7 +59,8 @@ def _from_json(text: str, path: Path) -> tuple[object, Place]:
     except ValueError as error:
         raise SettingsError(f"{path}: {error}") from None
     if isinstance(data, dict) and data.keys() & {"preset", "status", "input"}:
-        data = data.get("preset")
+        own = data["further"][image - 1] if image else data
+        data = own.get("preset") if isinstance(own, dict) else None
         if not isinstance(data, dict):
             raise SettingsError(f"{path}: this record holds no preset; did its run fail?")
         data = with_later_keys(data)

@@ -1,8 +1,9 @@
 """The `kernel` section. Lengths are in pixels, except in the optics of `widefield`."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -170,6 +171,8 @@ class ChannelKernels(Section):
 
     type: Literal["channels"] = "channels"
     kernels: KernelRow
+    or_last: bool = False
+    """Give an image with another number of channels the last kernel, rather than refuse it."""
 
 
 class GridKernels(Section):
@@ -196,3 +199,10 @@ class BlindKernel(Section):
 KernelSettings = Annotated[
     SingleKernel | ChannelKernels | GridKernels | BlindKernel, Field(discriminator="type")
 ]
+
+
+def repeated(kernels: Sequence[Any]) -> Any:
+    """From `-k A -k B`. A kernel that is no single channel's can only replace those before it."""
+    if any(kernel.type in ("blind", "channels", "grid") for kernel in kernels):
+        return kernels[-1]
+    return ChannelKernels(kernels=tuple(kernels), or_last=True)

@@ -98,6 +98,7 @@ def _check(client: Any, address: str) -> None:
                 f"the scheduler at {address} has no workers; start one with: dask worker {address}"
             )
         time.sleep(0.1)
+    _check_libraries(client.get_versions(check=False), address)
     # A function of the standard library can be unpickled where deblurcli is missing.
     answers = client.run(pkgutil.resolve_name, _VERSION, on_error="return")
     versions = {f"the worker {worker}": answer for worker, answer in answers.items()}
@@ -109,6 +110,19 @@ def _check(client: Any, address: str) -> None:
         if version != __version__ and not isinstance(version, OSError):  # That one has just died.
             found = f"deblurcli {version}" if isinstance(version, str) else "no deblurcli"
             raise ClusterError(f"{who} has {found}; install deblurcli {__version__} there")
+
+
+def _check_libraries(found: dict[str, Any], address: str) -> None:
+    """Pickled work is misread by another release of Dask, or another minor version of Python."""
+    peers = {f"the worker {name}": each for name, each in found["workers"].items()}
+    for who, peer in {f"the scheduler at {address}": found["scheduler"], **peers}.items():
+        for name, parts in (("python", 2), ("dask", 3), ("distributed", 3)):
+            ours, theirs = (
+                ".".join(str(side["packages"].get(name)).split(".")[:parts])
+                for side in (found["client"], peer)
+            )
+            if ours != theirs:
+                raise ClusterError(f"{who} has {name} {theirs}, but this machine has {ours}")
 
 
 def _close(thing: Any) -> None:

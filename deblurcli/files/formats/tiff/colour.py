@@ -14,9 +14,10 @@ from deblurcli.files.storage.mapped import boxes, converted
 _JPEG = (6, 7, 33007, 34892)
 
 
-def model_of(page: Any, imagej: bool) -> str:
+def model_of(page: Any, imagej: bool, ome: bool) -> str:
     model = getattr(page.photometric, "name", str(page.photometric))
-    if model == "PALETTE" and imagej:  # There a palette only tints measured values.
+    # These programs store measured values, and how to display them.
+    if (model == "PALETTE" and (imagej or ome)) or (model == "MINISWHITE" and imagej):
         return "MINISBLACK"
     if model == "YCBCR" and page.compression in _JPEG:  # The decoder converts it.
         return "RGB"

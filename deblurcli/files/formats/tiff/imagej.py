@@ -6,7 +6,8 @@ from deblurcli.files.formats.tiff.encoding import micrometres
 from deblurcli.files.picture import Picture
 
 NAME = "ImageJ metadata"
-LUT = "ImageJ LUT"
+LUT, INVERTED = "display LUT", "inverted display"
+TYPES = ("uint8", "int16", "uint16", "int32", "uint32", "float32")
 PLACES = ("ROI", "Overlays", "xorigin", "yorigin")
 _IN_TAGS = ("Info", "Labels", "Ranges", "LUTs", "Plot", "ROI", "Overlays", "Properties")
 _OF_SHAPE = ("images", "channels", "slices", "frames", "hyperstack")
@@ -14,7 +15,8 @@ _OF_SHAPE = ("images", "channels", "slices", "frames", "hyperstack")
 
 def spacing(fields: dict[str, Any], resolution: tuple[float, float] | None) -> dict[str, float]:
     unit = fields.get("unit")
-    lengths = {"Z": (fields.get("spacing"), fields.get("zunit", unit))}
+    usual = 1 if fields.get("slices", 1) > 1 else None  # ImageJ leaves out a step of exactly 1.
+    lengths = {"Z": (fields.get("spacing", usual), fields.get("zunit", unit))}
     if resolution:
         lengths["X"] = 1 / resolution[0], unit
         lengths["Y"] = 1 / resolution[1], fields.get("yunit", unit)

@@ -2,12 +2,14 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import Any
 from xml.dom import minidom
 from xml.parsers.expat import ExpatError
 
 from deblurcli.files.formats.tiff.encoding import micrometres
 from deblurcli.files.picture import Picture
+from deblurcli.files.pixels import channels
 
 NAME = "OME-XML"
 _TYPES = {
@@ -16,10 +18,15 @@ _TYPES = {
 }
 
 
-def calibration(xml: str) -> tuple[dict[str, float], tuple[str, ...]]:
-    """The first image's spacing and channel names."""
+@lru_cache(1)
+def _images(xml: str) -> list[Any]:
+    return _elements(minidom.parseString(xml), "Pixels")
+
+
+def calibration(xml: str, number: int = 0) -> tuple[dict[str, float], tuple[str, ...]]:
+    """An image's spacing and channel names."""
     try:
-        pixels = _elements(minidom.parseString(xml), "Pixels")[0]
+        pixels = _images(xml)[number]
     except (ExpatError, IndexError):
         return {}, ()
     get = pixels.getAttribute
@@ -29,7 +36,7 @@ def calibration(xml: str) -> tuple[dict[str, float], tuple[str, ...]]:
 
 
 def holds(picture: Picture) -> bool:
-    return picture.pixels.dtype.name in _TYPES
+    return all(each.pixels.dtype.name in _TYPES for each in (picture, *picture.further))
 
 
 def updated(xml: str, picture: Picture, retyped: bool) -> str | None:
@@ -39,21 +46,23 @@ def updated(xml: str, picture: Picture, retyped: bool) -> str | None:
     except ExpatError:
         return None
     images = _elements(document, "Pixels")
-    planes = math.prod(picture.pixels.shape[: picture.axes.index("Y")])
-    if not images or planes % len(images):
+    pictures = [picture, *picture.further]
+    counts = [math.prod(each.pixels.shape[: each.axes.index("Y")]) for each in pictures]
+    if picture.axes[0] == "Q" and len(images) == len(picture.pixels) and not picture.further:
+        pictures, counts = pictures * len(images), [counts[0] // len(images)] * len(images)
+    if len(pictures) != len(images):
         return None
-    count = planes // len(images)
-    for index, pixels in enumerate(images):
+    for index, (pixels, own, count) in enumerate(zip(images, pictures, counts, strict=True)):
         old = _elements(pixels, "TiffData")
         if not old:
             return None
-        pixels.setAttribute("Type", _TYPES[picture.pixels.dtype.name])
+        pixels.setAttribute("Type", _TYPES[own.pixels.dtype.name])
         if pixels.hasAttribute("BigEndian"):
             pixels.setAttribute("BigEndian", "false")
         if retyped and pixels.hasAttribute("SignificantBits"):
             pixels.removeAttribute("SignificantBits")
         new = document.createElementNS(old[0].namespaceURI, old[0].tagName)
-        new.setAttribute("IFD", str(index * count))
+        new.setAttribute("IFD", str(sum(counts[:index])))
         new.setAttribute("PlaneCount", str(count))
         pixels.insertBefore(new, old[0])
         for element in old:
@@ -64,22 +73,27 @@ def updated(xml: str, picture: Picture, retyped: bool) -> str | None:
     return document.toxml("UTF-8").decode()
 
 
-def fresh(picture: Picture, samples: int) -> str | None:
+def fresh(picture: Picture) -> str | None:
     """A new document with the spacing and channel names, or None if OME lacks these axes."""
     import tifffile
 
-    axes, metadata = picture.axes.replace("S", ""), picture.metadata
-    if "Q" in axes:
-        return None
-    shape = picture.pixels.shape[: len(axes)]
-    fields: dict[str, Any] = {f"PhysicalSize{a}": size for a, size in metadata.spacing.items()}
-    if len(metadata.channel_names) == dict(zip(axes, shape, strict=True)).get("C", 1):
-        fields["Channel"] = {"Name": list(metadata.channel_names)}
-    stored = (math.prod(shape[:-2]), 1, 1, shape[-2], shape[-1], samples)
-    if samples > 1:
-        shape, axes = (*shape, samples), axes + "S"
     document = tifffile.OmeXml()
-    document.addimage(picture.pixels.dtype, shape, stored, axes=axes, **fields)
+    for image in (picture, *picture.further):
+        axes, metadata = image.axes.replace("S", ""), image.metadata
+        if "Q" in axes:
+            return None
+        shape, samples = (
+            image.pixels.shape[: len(axes)],
+            channels(image) + (image.alpha is not None),
+        )
+        fields: dict[str, Any] = {f"PhysicalSize{a}": size for a, size in metadata.spacing.items()}
+        if len(metadata.channel_names) == dict(zip(axes, shape, strict=True)).get("C", 1):
+            fields["Channel"] = {"Name": list(metadata.channel_names)}
+        fields |= {"Name": image.name} if image.name else {}
+        stored = (math.prod(shape[:-2]), 1, 1, shape[-2], shape[-1], samples)
+        if samples > 1:
+            shape, axes = (*shape, samples), axes + "S"
+        document.addimage(image.pixels.dtype, shape, stored, axes=axes, **fields)
     # The identifier differs from run to run, and outputs must not.
     return re.sub(r' UUID="[^"]*"', "", document.tostring(declaration=True), count=1)
 

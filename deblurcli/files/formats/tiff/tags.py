@@ -17,6 +17,7 @@ XMP, ICC = 700, 34675
 OTHERS = "TIFF tags"
 _COPIED = (285, 316, 33550, 33723, 33922, 34264, 34735, 34736, 34737, 42112, 42113)
 """PageName, HostComputer, IPTC, and those of GeoTIFF and GDAL. None holds an offset."""
+_MIN_IS_WHITE = 0
 _GDAL_NO_DATA = 42113
 _GEO_PLACES = (33922, 34264)
 _FIRST_PRIVATE = 33000
@@ -24,7 +25,7 @@ _UNITS_IN_AN_INCH = {2: 1.0, 3: 2.54}
 
 
 def read(
-    path: Path, file: Any, page: Any, held: Picture, model: str, lost: list[str]
+    path: Path, file: Any, page: Any, held: Picture, model: str, lost: list[str], number: int
 ) -> TiffMetadata:
     """The metadata of `held`, which is the picture before it is turned upright."""
     tags = page.tags
@@ -36,12 +37,14 @@ def read(
     names: tuple[str, ...] = ()
     if file.is_ome:
         native[ome.NAME] = file.ome_metadata
-        spacing, names = ome.calibration(file.ome_metadata)
+        spacing, names = ome.calibration(file.ome_metadata, number)
     elif file.is_imagej:
         fields = native[imagej.NAME] = file.imagej_metadata or {}
         spacing, names = imagej.spacing(fields, resolution), imagej.channel_names(fields, held)
-        if page.colormap is not None:
-            native[imagej.LUT] = page.colormap
+        if page.photometric == _MIN_IS_WHITE:
+            native[imagej.INVERTED] = True
+    if native and page.colormap is not None:
+        native[imagej.LUT] = page.colormap
     if native or text.get("Description") == page.shaped_description:
         text.pop("Description", None)
     if model == "SEPARATED" and held.axes.endswith("S") and held.pixels.shape[-1] >= 4:

@@ -29,18 +29,11 @@ def write(path: Path, picture: Picture) -> list[str]:
     import tifffile
 
     metadata = picture.metadata
-    encoding = metadata.encoding if isinstance(metadata, TiffMetadata) else Encoding()
-    samples, options = _all_samples(picture, encoding)
-    options |= _storage(samples, encoding) | _resolution(metadata, encoding)
-    count, axes = samples.shape[-1], picture.axes.replace("S", "")
-    if count == 1:
-        samples = samples[..., 0]
-    elif encoding.planar:
-        samples, axes = np.moveaxis(samples, -1, -3), axes[:-2] + "SYX"
-        options["planarconfig"] = "separate"
-    else:
-        axes, options["planarconfig"] = axes + "S", "contig"
-
+    encoding, count = _encoding(picture), channels(picture) + (picture.alpha is not None)
+    samples, axes, options = _laid_out(picture)
+    options["bigtiff"] |= 1.5 * sum(
+        p.pixels.nbytes for p in (picture, *picture.further)
+    ) > CLASSIC_BYTES and bool(picture.further)
     text = {code: metadata.text[key] for code, key in tags.TEXT.items() if key in metadata.text}
     lost = [f"{key} text" for key in metadata.text if key not in tags.TEXT.values()]
     directories: dict[int, dict[int, Any]] = {}
@@ -51,17 +44,7 @@ def write(path: Path, picture: Picture) -> list[str]:
         else:
             text, directories = parsed[0] | text, parsed[1]
     dialect, extra, held = _dialect(picture, encoding, count)
-    lut = metadata.native.get(imagej.LUT)
-    if (
-        lut is not None
-        and imagej.NAME in held
-        and count == 1
-        and samples.dtype.name in ("uint8", "uint16")
-    ):
-        options["colormap"] = lut
-        if samples.dtype == np.uint8:
-            options["photometric"] = "palette"
-        held.add(imagej.LUT)
+    held |= _display(picture, samples, held, options)
     if dialect and text.pop(270, ""):
         lost.append("Description text")
     description, software = dialect or text.pop(270, ""), text.pop(305, "")
@@ -70,19 +53,25 @@ def write(path: Path, picture: Picture) -> list[str]:
     for code, kind, data in ((tags.XMP, 1, metadata.xmp), (tags.ICC, 7, metadata.icc)):
         if data:
             extra.append((code, kind, len(data), data, True))
-    options |= segments.streamed(samples, options) if is_mapped(samples) else {"data": samples}
-    with path.open("wb") as file:  # Given a name, tifffile would pick a dialect by its suffix.
-        tifffile.imwrite(
-            file,
-            byteorder="<",
-            description=description.encode() or None,
-            software=software.encode() or False,
-            metadata=None if dialect else {"axes": axes},
-            extratags=extra,
-            ome=False,
-            maxworkers=1,
-            **options,
+    common: dict[str, Any] = {"maxworkers": 1, "software": software.encode() or False}
+    # Given a name, tifffile would pick a dialect by its suffix.
+    with (
+        path.open("wb") as file,
+        tifffile.TiffWriter(
+            file, byteorder="<", ome=False, bigtiff=options.pop("bigtiff")
+        ) as writer,
+    ):
+        common |= {"description": description.encode() or None, "extratags": extra}
+        writer.write(
+            **_with_data(samples, options), **common, metadata=None if dialect else {"axes": axes}
         )
+        for samples, axes, own in map(_laid_out, picture.further):
+            del own["bigtiff"]
+            writer.write(
+                **_with_data(samples, own),
+                maxworkers=1,
+                metadata=None if dialect else {"axes": axes},
+            )
     if directories:
         exif.attach(path, directories)
     if options["photometric"] == "separated":
@@ -92,7 +81,56 @@ def write(path: Path, picture: Picture) -> list[str]:
         lost += ["spacing"] * bool(metadata.spacing)
         lost += ["channel names"] * bool(metadata.channel_names)
     unheld = [f"this TIFF cannot hold, and so lacks: {', '.join(lost)}"] if lost else []
+    if imagej.NAME in held and picture.pixels.dtype.name not in imagej.TYPES:
+        unheld.append(f"ImageJ cannot open {picture.pixels.dtype} pixels; use --dtype float32")
     return [*encoding.left_out, *unheld]
+
+
+def _encoding(picture: Picture) -> Encoding:
+    return picture.metadata.encoding if isinstance(picture.metadata, TiffMetadata) else Encoding()
+
+
+def _laid_out(picture: Picture) -> tuple[np.ndarray, str, dict[str, Any]]:
+    """The samples as they are stored, their axes, and tifffile's options for them."""
+    encoding = _encoding(picture)
+    samples, options = _all_samples(picture, encoding)
+    options |= _storage(samples, encoding) | _resolution(picture.metadata, encoding)
+    axes = picture.axes.replace("S", "")
+    if samples.shape[-1] == 1:
+        return samples[..., 0], axes, options
+    if encoding.planar:
+        return (
+            np.moveaxis(samples, -1, -3),
+            axes[:-2] + "SYX",
+            options | {"planarconfig": "separate"},
+        )
+    return samples, axes + "S", options | {"planarconfig": "contig"}
+
+
+def _with_data(samples: np.ndarray, options: dict[str, Any]) -> dict[str, Any]:
+    return options | (
+        segments.streamed(samples, options) if is_mapped(samples) else {"data": samples}
+    )
+
+
+def _display(
+    picture: Picture, samples: np.ndarray, held: set[str], options: dict[str, Any]
+) -> set[str]:
+    """Add to `options` how ImageJ or Bio-Formats showed the values. Returns what that holds."""
+    native = picture.metadata.native
+    if not held or "planarconfig" in options:
+        return set()
+    if imagej.INVERTED in native and imagej.NAME in held:
+        options["photometric"] = "miniswhite"
+        return {imagej.INVERTED}
+    if imagej.LUT not in native or samples.dtype.name not in ("uint8", "uint16"):
+        return set()
+    if native[imagej.LUT].shape[1] == 256**samples.itemsize:
+        options["photometric"] = "palette"
+    elif imagej.NAME not in held or samples.itemsize == 1:
+        return set()
+    options["colormap"] = native[imagej.LUT]
+    return {imagej.LUT}
 
 
 def _all_samples(picture: Picture, encoding: Encoding) -> tuple[np.ndarray, dict[str, Any]]:
@@ -184,6 +222,7 @@ def _dialect(picture: Picture, encoding: Encoding, count: int) -> tuple[str, lis
         retyped = picture.pixels.dtype.name != encoding.dtype
         if xml := ome.updated(metadata.native[ome.NAME], picture, retyped):
             return xml, [], {ome.NAME}
-    if (metadata.spacing or metadata.channel_names) and not (encoding.planar and count > 1):
-        return ome.fresh(picture, count) or "", [], set()
+    described = metadata.spacing or metadata.channel_names or picture.further or metadata.microscope
+    if described and not (encoding.planar and count > 1):
+        return ome.fresh(picture) or "", [], set()
     return "", [], set()

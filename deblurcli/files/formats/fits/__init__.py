@@ -1,0 +1,1 @@
+"""FITS, through astropy. Rows stay in the file's order, for images and kernels alike."""

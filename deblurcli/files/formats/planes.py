@@ -1,0 +1,42 @@
+"""A folder with a file for each plane, as one stack."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from deblurcli.errors import InputError
+from deblurcli.files.picture import Metadata, Picture
+from deblurcli.files.storage.mapped import allocate, copy_into
+
+
+def members(folder: Path) -> list[Path]:
+    """Numbers in the names count by their value, so that z2 comes before z10."""
+    from deblurcli.files.formats.table import format_of_name
+
+    def order(path: Path) -> list:
+        parts = re.split(r"(\d+)", path.name)
+        return [int(part) if n % 2 else part.casefold() for n, part in enumerate(parts)]
+
+    files = (p for p in sorted(folder.iterdir()) if p.is_file() and not p.name.startswith("."))
+    return sorted(filter(format_of_name, files), key=order)
+
+
+def read(folder: Path) -> Picture:
+    from deblurcli.files.images import read_image
+
+    if not (files := members(folder)):
+        raise InputError("it is a folder without images")
+    first = read_image(files[0])
+    pixels = allocate((len(files), *first.pixels.shape), first.pixels.dtype)
+    for target, path in zip(pixels, files, strict=True):
+        plane = read_image(path) if path != files[0] else first
+        if "Z" in plane.axes or "Q" in plane.axes or plane.further:
+            raise InputError(f"{path.name} is itself a stack")
+        if (plane.pixels.shape, plane.pixels.dtype) != (target.shape, target.dtype):
+            raise InputError(f"{path.name} differs from {files[0].name} in size or type")
+        copy_into(target, plane.pixels)
+    own = first.metadata
+    lost = {"planes' own metadata": True} if own.native or own.text or own.exif else {}
+    lost |= {} if first.alpha is None else {"alpha": True}
+    kept = Metadata(own.icc, dpi=own.dpi, spacing=own.spacing, channel_names=own.channel_names)
+    return Picture(pixels, "Z" + first.axes, "planes", None, replace(kept, native=lost))
