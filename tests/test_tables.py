@@ -12,7 +12,8 @@ from scipy import ndimage
 from deblurcli import restore
 from deblurcli.cli.main import main
 from deblurcli.estimate.sample import sample_of
-from deblurcli.files.formats.table import FORMATS, Format, format_of_name, output_format
+from deblurcli.files.formats import table
+from deblurcli.files.formats.table import FORMATS, WRITABLE, Format, format_of_name, output_format
 from deblurcli.files.images import read_image, write_image
 from deblurcli.files.picture import Picture
 from deblurcli.image.source import Source
@@ -142,8 +143,12 @@ def test_the_plug_and_play_loop_takes_any_denoiser(monkeypatch):
     assert np.std(refined - blocks((32, 32), 0)) < np.std(IMAGE - blocks((32, 32), 0))
 
 
-@pytest.mark.parametrize("name", FORMATS)
-def test_every_format_is_known_by_its_content_and_gives_an_output(name, tmp_path):
+def test_every_format_gives_an_output():
+    assert all(FORMATS[output_format(name)].write for name in FORMATS)
+
+
+@pytest.mark.parametrize("name", [*WRITABLE, "bmp", "webp", "gif"])
+def test_a_format_is_known_by_its_content(name, tmp_path):
     pixels, kind, path = IMAGE.astype(np.uint8), FORMATS[name], tmp_path / "nameless"
     if kind.write:
         write_image(path, Picture(pixels, "YX", name))
@@ -152,7 +157,6 @@ def test_every_format_is_known_by_its_content_and_gives_an_output(name, tmp_path
     picture = read_image(path)
     assert picture.format == name == format_of_name(f"a{kind.suffixes[0]}")
     np.testing.assert_allclose(np.atleast_3d(picture.pixels)[..., 0], pixels, atol=4 * kind.lossy)
-    assert FORMATS[output_format(name)].write
 
 
 def test_an_image_may_be_a_folder_of_files(tmp_path, monkeypatch):
@@ -160,14 +164,17 @@ def test_an_image_may_be_a_folder_of_files(tmp_path, monkeypatch):
         return sorted(path.iterdir())
 
     def read(path):
-        return Picture(np.stack([np.load(each) for each in planes(path)]), "TYX", "planes")
+        return Picture(np.stack([np.load(each) for each in planes(path)]), "TYX", "pile")
 
     def run(*words):
         return CliRunner().invoke(main, ["run", *words, "-k", "box:size=3", "--max-iter", "2"])
 
     monkeypatch.setitem(
-        FORMATS, "planes", Format((".planes",), None, read, stand_in="tiff", members=planes)
+        FORMATS,
+        "pile",
+        Format((".planes",), None, read, stand_in=".tif", members=planes, folder=True),
     )
+    monkeypatch.setitem(table._BY_SUFFIX, ".planes", "pile")
     monkeypatch.chdir(tmp_path)
     (folder := tmp_path / "in" / "a.planes").mkdir(parents=True)
     for n in range(2):

@@ -59,7 +59,9 @@ def faults(values: np.ndarray) -> list[str]:
     widths = np.array(fwhm(values - level))
     spread = np.sqrt(light @ (bright - centroid) ** 2 / light.sum())
     compact = (np.abs(centroid - top) <= 0.5 + widths / 4).all() and (spread < widths).all()
-    away = np.abs(np.argwhere(core).mean(0) - np.array(values.shape) // 2)
+    middle = np.argwhere(core).mean(0)
+    compact &= small or (np.abs(middle - top) <= 0.5 + widths / 10).all()
+    away = np.abs(middle - np.array(values.shape) // 2)
     depth = [max(2, width / 2) for width in widths[:-2]]  # Aberrations move a peak in depth.
     if compact and (away > [*depth, 2, 2]).any():
         found.append("looks off centre, which shifts the result")
