@@ -1,10 +1,11 @@
-# Fluorescence images and stacks: photon noise, no negative light, and total variation.
+# Fluorescence images and stacks: photon noise, and no light below the camera's offset.
 #
-# Give a measured PSF (see `deblur kernel --prepare`) with -k, or the optics:
+# The optics are read from the file. If it lacks them, give them or a measured PSF with -k:
 #   kernel: {type: widefield, na: 1.4, wavelength: 520nm, index: 1.515}
 # To compare intensities between files, add --estimate-once.
 version: 1
 extends: default
+kernel: {type: microscope}
 # A sampled PSF often peaks between two voxels, which would shift the result by as much.
 centre_kernel: true
 noise:
@@ -12,5 +13,4 @@ noise:
   gain: auto         # file units for each photon
   offset: auto       # the camera's value in the dark
   sigma: auto        # read noise, in the file's own units
-regulariser: tv
-bounds: [0, .inf]
+regulariser: roughness

@@ -39,6 +39,7 @@ from tests.oracles import blocks
 IMAGE = ndimage.gaussian_filter(blocks((32, 32), 0), 1) + np.random.default_rng(0).normal(
     size=(32, 32)
 )
+LENS = "na=1.2,wavelength=520nm,index=1.33,pixel=0.1,planes=1,size=9"
 SPECS = {
     "gaussian": "gaussian:sigma=1",
     "box": "box:size=3",
@@ -49,6 +50,9 @@ SPECS = {
     "airy": "airy:fwhm=2",
     "moffat": "moffat:fwhm=2",
     "widefield": "widefield:na=1,wavelength=520nm,index=1.33,pixel=100nm,planes=1",
+    "confocal": f"confocal:{LENS},excitation=488nm,pinhole=1",
+    "spinning-disk": f"spinning-disk:{LENS},excitation=488nm,pinhole=1",
+    "light-sheet": f"light-sheet:{LENS},thickness=2um",
     "file": "taps.npy",
     "stars": "stars:image=field.npy",
     "channels": ["box:size=3", "box:size=5"],
@@ -61,7 +65,7 @@ def types(annotation):
 
 
 def test_each_table_has_a_row_for_each_section():
-    assert set(KERNELS) == types(KernelSettings) == {*SPECS, "blind"}
+    assert set(KERNELS) == types(KernelSettings) == {*SPECS, "blind", "microscope"}
     assert set(FIDELITIES) == types(objective.FidelitySettings) - {"auto"}
     assert set(PRIORS) == types(objective.TermSettings)
     assert set(METHODS) == types(AlgorithmSettings)

@@ -79,6 +79,8 @@ def kernel(
       moffat:fwhm=W[,beta=B]       a star under seeing
       widefield:na=A,wavelength=520nm,index=N[,pixel=130nm,step=300nm]
                                    a microscope, as a volume; planes=1 is flat
+      confocal, spinning-disk      as widefield, with excitation=488nm,pinhole=1
+      light-sheet                  as widefield, with thickness=3um
       disk:radius=R                defocus
       motion:length=L[,angle=A]    a streak, A degrees anticlockwise from horizontal
       box:size=N                   a uniform square
@@ -99,6 +101,7 @@ def kernel(
     from deblurcli.files.images import read_image
     from deblurcli.psf.measured.preparation import prepared, resampled
     from deblurcli.psf.measured.star_kernel import star_psf
+    from deblurcli.psf.stated import with_stated_optics
     from deblurcli.psf.storage import sampling, write_kernel
     from deblurcli.psf.table import build_psf, kernel_files
     from deblurcli.psf.taps import suited
@@ -115,7 +118,8 @@ def kernel(
         wanted = {**sampling(image), **wanted}
         if "X" not in wanted and "arcseconds" not in wanted:
             raise SettingsError(f"{like} does not state its pixel size; give --pixel-size instead")
-    rows = [("kernel", spec), *_optics(preset.kernel)]
+    stated, notes = with_stated_optics(preset.kernel, image) if image else (preset.kernel, [])
+    rows = [("kernel", spec), *(("file", note) for note in notes), *_optics(stated)]
     if prepare or background is not None:
         psf, levels = prepared(preset.kernel, background)
         rows.append(("removed", f"a background of {', '.join(f'{v:z.5g}' for v in levels)}"))
@@ -123,7 +127,7 @@ def kernel(
         psf, counts = star_psf(preset.kernel)
         rows.append(("averaged", f"{', '.join(map(str, counts))} stars or beads"))
     else:
-        psf = build_psf(preset.kernel, wanted)
+        psf = build_psf(stated, wanted)
     if image is not None:
         psf = suited(psf, image.pixels.shape, image.axes)
     elif psf.as_channels and psf.as_channels.channels <= 4:
@@ -165,7 +169,7 @@ def _check_targets(
 
 
 def _spacing(text: str | None, flag: str) -> Mapping[str, float]:
-    from deblurcli.settings.sections.kernels import micrometres
+    from deblurcli.settings.sections.microscopes import micrometres
 
     if text is None:
         return {}
@@ -181,8 +185,11 @@ def _spacing(text: str | None, flag: str) -> Mapping[str, float]:
 
 
 def _optics(settings: "KernelSettings") -> Iterator[tuple[str, str]]:
-    if settings.type == "widefield":
-        light = f"{settings.micrometres * 1000:g} nm"
+    from deblurcli.psf.stated import needs_optics
+    from deblurcli.settings.sections.microscopes import Microscope, of_light
+
+    if isinstance(settings, Microscope) and not needs_optics(settings):
+        light = f"{of_light(settings.wavelength) * 1000:g} nm"
         yield "optics", f"NA {settings.na:g}, wavelength {light}, index {settings.index:g}"
 
 

@@ -2,11 +2,26 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from deblurcli.errors import InputError
+
+
+class Optics(NamedTuple):
+    """What a file says of how one channel was imaged. Wavelengths are in nanometres."""
+
+    mode: str | None = None
+    """`widefield`, `confocal`, `spinning-disk` or `light-sheet`."""
+    na: float | None = None
+    immersion: float | None = None
+    """Its refractive index."""
+    wavelength: float | None = None
+    excitation: float | None = None
+    pinhole: float | None = None
+    """Its diameter, in Airy units."""
+    magnification: float | None = None
 
 
 @dataclass(frozen=True)
@@ -36,6 +51,8 @@ class Metadata:
     notes: tuple[str, ...] = ()
     """Warnings of what was not read, or not as it should have been."""
     channel_names: tuple[str, ...] = ()
+    optics: tuple[Optics, ...] = ()
+    """For each channel, if any is described."""
     text: dict[str, str] = field(default_factory=dict)
     """Descriptions, authors and comments, by their PNG keywords."""
     native: dict[str, Any] = field(default_factory=dict)

@@ -1,6 +1,7 @@
 """What can be refused at once, and the choice of every `auto` from the image."""
 
 import math
+from dataclasses import replace
 from typing import Any, cast
 
 from deblurcli.errors import SettingsError
@@ -20,6 +21,8 @@ from deblurcli.solvers.table import METHODS, refusal
 
 _TOLERANCE = 5e-4
 """The change in a step at which the engine stops, as a share of the contrast."""
+_SMOOTH = 4
+"""Times that for L-BFGS, whose steps stay long while they gain little."""
 
 
 def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None) -> Resolved:
@@ -27,8 +30,11 @@ def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None
     found, levels = found or survey(sample, psf.taps, preset.noise), sample.levels
     method = METHODS[preset.algorithm.type]
     preset = with_usable_terms(preset, psf)[0]
-    fidelity = _fidelity(_distrusting(preset), found, sample, method.scope)
     terms = chosen(preset.regulariser, _usual_terms(method.scope, len(psf.size)))
+    counted = any(term.type == "roughness" for term in terms)
+    scope = replace(method.scope, fidelities=("kl",)) if counted else method.scope
+    fidelity = _fidelity(_distrusting(preset), found, sample, scope)
+    terms = tuple(_with_known_dark(term, preset) for term in terms)
     usual = amounts(found)
     weight = FIDELITIES[fidelity.type].tv_weight(fidelity, found, usual.weight) * preset.strength
     free = preset.algorithm.type == preset.fidelity.type == "auto"
@@ -41,17 +47,23 @@ def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None
         positive = levels.lowest >= 0 or method.scope.bounds == "positive"
     contrast, mean = sample.scale()  # Bright stars and all, since the change is measured so.
     size = math.hypot(mean, contrast)
-    tol = _TOLERANCE * contrast / size if method.tol is None else method.tol
+    tol = (
+        _TOLERANCE * (_SMOOTH if counted else 1) * contrast / size
+        if method.tol is None
+        else method.tol
+    )
     limit = min(method.max_iter, 200) if len(psf.size) == 3 else method.max_iter
+    weighed = tuple(PRIORS[term.type].weigh(term, guide) for term in terms)
+    least = (
+        weighed[0].dark if counted else 0.0 if positive and method.scope.bounds != "none" else None
+    )
     return Resolved.of(
         preset,
         noise=found.noise,
         fidelity=fidelity,
-        regulariser=tuple(PRIORS[term.type].weigh(term, guide) for term in terms),
+        regulariser=weighed,
         strength=1.0,
-        bounds=chosen(
-            preset.bounds, (0.0, None) if positive and method.scope.bounds != "none" else "none"
-        ),
+        bounds=chosen(preset.bounds, "none" if least is None else (least, None)),
         tolerances=Tolerances(
             tol=chosen(preset.tolerances.tol, tol),
             max_iter=chosen(preset.tolerances.max_iter, limit),
@@ -65,13 +77,23 @@ def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None
 
 
 def with_usable_terms(preset: Preset, psf: Psf) -> tuple[Preset, list[str]]:
-    """With TV in place of a regulariser that cannot work here, and a warning if so."""
+    """With a stand-in for a regulariser that cannot work here, and a warning if so."""
     bounded = METHODS[preset.algorithm.type].scope.bounds != "none"
     for term in chosen(preset.regulariser, ()):
         if lack := PRIORS[term.type].needs(preset, len(psf.size), bounded):
-            warning = f"the `{term.type}` regulariser needs {lack}, so `tv` was used"
-            return preset.replace(regulariser=(objective.TvTerm(),)), [warning]
+            other = PRIORS[term.type].stand_in(term)
+            preset = with_usable_terms(preset.replace(regulariser=(other,)), psf)[0]
+            used = chosen(preset.regulariser, ())[0].type
+            return preset, [f"the `{term.type}` regulariser needs {lack}, so `{used}` was used"]
     return preset, []
+
+
+def _with_known_dark(term: Any, preset: Preset) -> Any:
+    """A lower bound, or else the noise's offset, says where the light starts."""
+    if term.type != "roughness" or term.dark != "auto":
+        return term
+    low = preset.bounds[0] if isinstance(preset.bounds, tuple) else None
+    return term.replace(dark=getattr(preset.noise, "offset", "auto") if low is None else low)
 
 
 def _distrusting(preset: Preset) -> FidelitySettings:

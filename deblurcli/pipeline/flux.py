@@ -19,7 +19,7 @@ def conserve_flux(problem: Problem, x: np.ndarray) -> np.ndarray:
     missing = -fidelity.residual(blur.apply(x))
     x = x.copy()
     image = x[blur.window]
-    light = np.abs(image)
+    light = np.abs(image - (max(problem.bounds.low, 0) if problem.bounds else 0))
     around = smoothed(light)
     lit = around > 1e-4 * around.max()
     image += light * smoothed(np.divide(missing, around, np.zeros_like(around), where=lit)).clip(

@@ -89,9 +89,18 @@ def restore_exposure(exposure: Exposure, psf: Psf, preset: Preset, resources: Re
         done.append(
             restore_channel(canvas, number, brief, done[-1].assembly.last if done else None)
         )
+    if preset.tolerances.max_iter == "auto" and any(map(_stopped_short, done)):
+        remarks.append(
+            "the solver reached its limit before the image had settled; the result is usable, "
+            "and a larger --max-iter would sharpen its brightest details a little more"
+        )
     return _result(
         out, psf, [each.preset for each in done], done, [*remarks, *describe_gaps(source)]
     )
+
+
+def _stopped_short(channel: Channel) -> bool:
+    return channel.assembly.stop_reason == "max_iter" and channel.preset.tolerances.tol > 0
 
 
 def _with_colours(picture: Picture, psf: Psf, preset: Preset) -> Picture:

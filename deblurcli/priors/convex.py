@@ -5,15 +5,18 @@ from typing import Any, Never
 
 from deblurcli.errors import InputError
 from deblurcli.model import frames
+from deblurcli.model.curvature import Hessian, InnerHessian
 from deblurcli.model.functionals import GroupNorm, Lp, Quadratic, Sparing
 from deblurcli.model.operators import Identity, Operator
 from deblurcli.model.problem import Term
 from deblurcli.priors.prior import Domain, Guide, Prior
 from deblurcli.settings.section import chosen
-from deblurcli.settings.sections.objective import FrameTerm, TikhonovTerm, TvTerm
+from deblurcli.settings.sections.objective import FrameTerm, HessianTerm, TikhonovTerm, TvTerm
 
 _EDGE = 0.3
 """A typical edge, as a share of the image's contrast."""
+_CURVATURE = 0.6
+"""The weight of second differences, as a share of TV's."""
 _FRAME_BYTES = {"framelet": 600, "shearlet": 1100}
 
 
@@ -27,6 +30,14 @@ def _weigh_tv(section: TvTerm, guide: Guide) -> TvTerm[Never]:
     return section.settle(
         knee=chosen(section.knee, knee), weight=chosen(section.weight, guide.coupled)
     )
+
+
+def _hessian(section: HessianTerm[Never], domain: Domain) -> Term:
+    return Term(GroupNorm(section.weight, (0, 1)), InnerHessian(Hessian(domain.gradient)))
+
+
+def _weigh_hessian(section: HessianTerm, guide: Guide) -> HessianTerm[Never]:
+    return section.settle(weight=chosen(section.weight, _CURVATURE * guide.coupled))
 
 
 def _tikhonov(section: TikhonovTerm[Never], domain: Domain) -> Term:
@@ -76,5 +87,6 @@ _OPERATORS: dict[str, Callable[[Any, Domain], Any]] = {
 }
 
 TV = Prior(_tv, _weigh_tv, cost=lambda section: 0)
+HESSIAN = Prior(_hessian, _weigh_hessian, cost=lambda section: 200)
 TIKHONOV = Prior(_tikhonov, _weigh_tikhonov)
 SPARSITY, SHEARLETS = _sparsity(), _sparsity(0.5)

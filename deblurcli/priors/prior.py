@@ -10,6 +10,7 @@ from deblurcli.estimate.weight import Amounts
 from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Problem, Term
 from deblurcli.settings.preset import Preset
+from deblurcli.settings.sections.objective import TvTerm
 
 
 class Domain(NamedTuple):
@@ -84,8 +85,12 @@ class Prior(NamedTuple):
     """Takes the problem and the deviation of each pixel's noise, which is infinite in the gaps."""
     needs: Callable[[Preset, int, bool], str | None] = lambda preset, dimensions, bounded: None
     """What it lacks with these settings, a kernel of so many axes, and a method that takes
-    bounds or not. TV then stands in for it."""
+    bounds or not."""
+    stand_in: Callable[[Any], Any] = lambda section: TvTerm()
+    """The term that is used then."""
+    alone: bool = False
+    """Whether it cannot be summed with other terms, although it is a term itself."""
 
     @property
     def stands_alone(self) -> bool:
-        return bool(self.stage or self.separate)
+        return bool(self.stage or self.separate or self.alone)

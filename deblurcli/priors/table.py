@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Term
-from deblurcli.priors import convex, patches, sky
+from deblurcli.priors import convex, patches, roughness, sky
 from deblurcli.priors.prior import Domain
 from deblurcli.settings.sections.objective import ResolvedTerm
 
 PRIORS = {
     "tv": convex.TV,
     "tikhonov": convex.TIKHONOV,
+    "hessian": convex.HESSIAN,
+    "roughness": roughness.ROUGHNESS,
     "haar": convex.SPARSITY,
     "framelet": convex.SPARSITY,
     "shearlet": convex.SHEARLETS,

@@ -12,6 +12,7 @@ from deblurcli.files.crop import Crop
 from deblurcli.files.picture import Picture
 from deblurcli.image.exposure import Exposure
 from deblurcli.image.mosaic import levelled
+from deblurcli.psf.stated import with_stated_optics
 from deblurcli.psf.storage import sampling
 from deblurcli.psf.table import KERNELS, build_psf, completed
 from deblurcli.psf.taps import SAME_SPACING, Psf, suited
@@ -52,8 +53,10 @@ def fit_kernel(
 
         known = known or own_stars(open_source(Exposure(picture), preset)[0], preset.kernel)
     elif preset.kernel.type != "blind":
-        kernel = completed(preset.kernel, spacing_of(preset, picture))
+        kernel, notes = with_stated_optics(preset.kernel, picture)
+        kernel = completed(kernel, spacing_of(preset, picture))
         preset, known = preset.replace(kernel=kernel), known or build_psf(kernel)
+        known = replace(known, warnings=(*notes, *known.warnings))
     elif known is None:
         from deblurcli.psf.blind.estimate import estimate_psf
 

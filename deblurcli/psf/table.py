@@ -8,7 +8,8 @@ import numpy as np
 
 from deblurcli.errors import SettingsError
 from deblurcli.psf import storage
-from deblurcli.psf.models import optics, shapes, widefield
+from deblurcli.psf.models import microscopes, optics, shapes
+from deblurcli.psf.stated import needs_optics
 from deblurcli.psf.taps import Psf, psf_from_array, stack, trim
 from deblurcli.settings.section import Section
 from deblurcli.settings.sections import kernels
@@ -95,7 +96,10 @@ KERNELS = {
     "none": drawn(lambda: np.ones((1, 1))),
     "airy": drawn(optics.airy),
     "moffat": drawn(optics.moffat),
-    "widefield": Kind(widefield.build, widefield.complete),
+    **dict.fromkeys(
+        ("microscope", "widefield", "confocal", "spinning-disk", "light-sheet"),
+        Kind(microscopes.build, microscopes.complete, needs_optics),
+    ),
     "file": Kind(storage.file_psf, storage.complete, storage.has_scale),
     "stars": Kind(_stars, per_image=lambda section: section.image is None),
     "channels": Kind(_channels, _each, _any_per_image),

@@ -20,9 +20,10 @@ import numpy as np
 
 from deblurcli.model.basis import Fourier, corner
 from deblurcli.model.blur import Blur
+from deblurcli.model.curvature import Hessian, InnerHessian, Roughness
 from deblurcli.model.fidelities import SquaredError
 from deblurcli.model.functionals import GroupNorm
-from deblurcli.model.operators import Gradient
+from deblurcli.model.operators import Gradient, Identity
 from deblurcli.model.problem import Problem, Term
 from deblurcli.settings.sections.algorithms import Engine
 from deblurcli.solvers.driver import Step
@@ -43,8 +44,9 @@ class Split(NamedTuple):
 
 def engine(problem: Problem) -> Iterator[Step]:
     blur, rho = problem.blur, penalties(problem)
+    kinds: dict[type, Callable] = {Gradient: _gradient_split, InnerHessian: _hessian_split}
     splits = [
-        (_gradient_split if isinstance(term.operator, Gradient) else _frame_split)(problem, term, r)
+        kinds.get(type(term.operator), _frame_split)(problem, term, r)
         for term, r in zip(problem.regularisers, rho.regularisers, strict=True)
     ]
     if rho.scene:
@@ -124,6 +126,22 @@ def _gradient_split(problem: Problem, term: Term, rho: float) -> Split:
     return Split(rho, gradient.apply, gradient.adjoint, gram, prox)
 
 
+def _hessian_split(problem: Problem, term: Term, rho: float) -> Split:
+    """Second differences over the whole grid, of which only the scene's are penalised."""
+    blur, (functional, operator) = problem.blur, term
+    assert isinstance(operator, InnerHessian)
+    hessian = Hessian(Gradient(operator.whole.gradient.scales, isinstance(blur.basis, Fourier)))
+    counted = np.zeros((len(hessian.pairs), 1, *blur.basis.shape), bool)
+    counted[corner(blur.scene)] = operator.counted(blur.scene)
+
+    def prox(v: np.ndarray, step: float) -> np.ndarray:
+        return np.where(counted, functional.prox(v * counted, step), v)
+
+    gram = hessian.gram(blur.basis)
+    assert gram is not None
+    return Split(rho, hessian.apply, hessian.adjoint, gram, prox)
+
+
 def _frame_split(problem: Problem, term: Term, rho: float) -> Split:
     """The scene's coefficients, then the rest of the grid as it is, so that AᵀA = I."""
     blur, (functional, frame) = problem.blur, term
@@ -162,7 +180,12 @@ def _scene_split(problem: Problem, rho: float) -> Split:
 
 def iterate(problem: Problem, settings: Engine) -> Iterator[Step]:
     """`--algorithm auto`: the compiled engine where it applies, else the readable one."""
-    only_tv = [type(term.functional) for term in problem.regularisers] in ([], [GroupNorm])
+    kinds = [tuple(map(type, term)) for term in problem.regularisers]
+    if kinds == [(Roughness, Identity)]:
+        from deblurcli.solvers.fast import roots
+
+        return roots.iterate(problem)
+    only_tv = kinds in ([], [(GroupNorm, Gradient)])
     if settings.compiled and only_tv and problem.blur.regions is None:
         from deblurcli.solvers.fast.engine import fast_engine
 

@@ -41,6 +41,8 @@ def needs_of(preset: Preset) -> Needs:
 def term_name(term: TermSettings) -> str:
     if term.type == "sky" or (isinstance(term, TvTerm) and term.knee not in ("auto", 0)):
         return "tv with a knee"
+    if term.type == "roughness":  # For any method but the engine, TV stands in.
+        return "tv"
     if isinstance(term, LpTerm):
         if term.p < 1:
             return f"lp of {term.of}"

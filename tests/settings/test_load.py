@@ -209,4 +209,7 @@ def test_shipped_presets():
     assert load_preset("fast").regulariser == (TvTerm(),)
     for name in ("gaussian", "impulse", "poisson"):
         assert load_preset(name).noise.type == name
-    assert [name for name in preset_names() if load_preset(name).kernel] == ["astronomy"]
+    assert [name for name in preset_names() if load_preset(name).kernel] == [
+        "astronomy",
+        "microscopy",
+    ]

@@ -12,7 +12,8 @@ import numpy as np
 from deblurcli.errors import InputError
 from deblurcli.files.formats.extras import optional
 from deblurcli.files.formats.tiff.encoding import micrometres
-from deblurcli.files.picture import Metadata, Picture, together
+from deblurcli.files.metadata import optics
+from deblurcli.files.picture import Metadata, Optics, Picture, together
 from deblurcli.files.storage.limits import check_backed, check_memory, check_size
 from deblurcli.files.storage.mapped import allocate
 
@@ -33,7 +34,10 @@ def read_nd2(path: Path, part: str | None = None) -> Picture:
             a: (n, "um") for a, n, own in zip("XYZ", file.voxel_size(), known, strict=True) if own
         }
         names = [each.channel.name for each in channels]
-        return together(list(_images("nd2", pixels, list(file.sizes), sizes, names)), part)
+        return together(
+            list(_images("nd2", pixels, list(file.sizes), sizes, names, optics.of_nd2(channels))),
+            part,
+        )
 
 
 def read_lif(path: Path, part: str | None = None) -> Picture:
@@ -48,7 +52,16 @@ def read_lif(path: Path, part: str | None = None) -> Picture:
                 for a, v in image.coords.items()
                 if a in "XYZ" and len(v) > 1
             }
-            images += _images("lif", pixels, image.dims, steps, (), image.name, unread)
+            images += _images(
+                "lif",
+                pixels,
+                image.dims,
+                steps,
+                (),
+                optics.of_lif(image.xml_element),
+                image.name,
+                unread,
+            )
     if not images:
         raise InputError("it holds no images of intensity")
     return together(images, part)
@@ -63,6 +76,9 @@ def read_czi(path: Path, part: str | None = None) -> Picture:
         steps = {each.get("@Id", ""): (each.get("Value"), "m") for each in distances}
         channels = _listed(about, "Information", "Image", "Dimensions", "Channels", "Channel")
         names = [each.get("@Name", "") for each in channels]
+        lens = _listed(about, "Information", "Instrument", "Objectives", "Objective") or [{}]
+        used = _listed(about, "Information", "Image", "ObjectiveSettings") or [{}]
+        lights = optics.of_czi(lens[0], used[0], channels)
         if len(set(file.pixel_types.values())) > 1:
             raise InputError("its channels have different pixel types")
         for scene, box in (
@@ -76,7 +92,7 @@ def read_czi(path: Path, part: str | None = None) -> Picture:
                     pixels = allocate((*map(len, ranges.values()), *plane.shape), plane.dtype)
                 pixels.reshape(-1, *plane.shape)[number] = plane[..., ::-1]  # Colour is BGR.
             assert pixels is not None
-            images += _images("czi", pixels, [*ranges, *"YXS"], steps, names)
+            images += _images("czi", pixels, [*ranges, *"YXS"], steps, names, lights)
     return together(images, part)
 
 
@@ -85,8 +101,11 @@ def read_dv(path: Path, part: str | None = None) -> Picture:
         pixels, header = file.asarray(squeeze=False), file.hdr
         steps = {axis: (size, "um") for axis, size in zip("XYZ", file.voxel_size, strict=True)}
         waves = [getattr(header, f"wave{n + 1}", 0) for n in range(file.sizes["C"])]
+        lights = optics.of_deltavision(str(file.lens), waves)
         names = [f"{wave} nm" for wave in waves] if all(waves) else []
-        return together(list(_images("dv", np.array(pixels), file.axes, steps, names)), part)
+        return together(
+            list(_images("dv", np.array(pixels), file.axes, steps, names, lights)), part
+        )
 
 
 def read_mrc(path: Path, part: str | None = None) -> Picture:
@@ -117,6 +136,7 @@ def _images(
     axes: Sequence[str],
     steps: Mapping[str, tuple[Any, str]],
     channels: Sequence[str],
+    lights: tuple[Optics, ...] = (),
     name: str = "",
     unread: Sequence[str] = (),
 ) -> Iterator[Picture]:
@@ -137,6 +157,7 @@ def _images(
     metadata = Metadata(
         spacing={axis: step for axis, step in spacing.items() if axis in kept},
         channel_names=tuple(channels) if len(channels) == sizes.get("C", 1) else (),
+        optics=lights if len(lights) == sizes.get("C", 1) else (),
         microscope=True,
         notes=tuple(notes),
         native={_UNREAD: True},

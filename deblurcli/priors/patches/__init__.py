@@ -9,8 +9,9 @@ from deblurcli.estimate.rules import fitted
 from deblurcli.model.functionals import GroupNorm
 from deblurcli.model.problem import Term
 from deblurcli.priors.prior import Domain, Guide, Prior, Stage
+from deblurcli.settings.preset import Preset
 from deblurcli.settings.section import chosen
-from deblurcli.settings.sections.objective import PatchTerm
+from deblurcli.settings.sections.objective import PatchTerm, RoughnessTerm, TvTerm
 
 _FEW, _MANY = 4, 22
 """The rounds of `default` and `best`, for which the amounts are fitted."""
@@ -55,4 +56,18 @@ def _stage(section: PatchTerm[Never], shape: tuple[int, ...]) -> Stage | None:
     return Stage(denoise, section.level, section.coupling, section.rounds)
 
 
-PATCHES = Prior(_pilot, _weigh, lambda _: 50, lambda s: s.radius, lambda s: s.stride, _stage)
+def _needs(preset: Preset, dimensions: int, bounded: bool) -> str | None:
+    return None if dimensions == 2 else "a flat kernel"
+
+
+def _for_volumes(section: PatchTerm) -> TvTerm | RoughnessTerm:
+    """A given weight is that of the TV from which the stage would start."""
+    given = section.weight != "auto"
+    return TvTerm(weight=section.weight, knee=section.knee) if given else RoughnessTerm()
+
+
+PATCHES = Prior(
+    *(_pilot, _weigh, lambda _: 50, lambda s: s.radius, lambda s: s.stride, _stage),
+    needs=_needs,
+    stand_in=_for_volumes,
+)

@@ -23,6 +23,8 @@ class Objective:
     na: float
     wavelength: float
     index: float
+    sample_index: float | None = None
+    depth_in_sample: float = 0.0
 
     @property
     def radius(self) -> float:
@@ -33,6 +35,23 @@ class Objective:
     def depth(self) -> float:
         """From the focus to the first minimum on the axis."""
         return self.wavelength * (self.index + self._axial) / self.na**2
+
+    def aberration(self, rho: np.ndarray) -> np.ndarray:
+        """Gibson and Lanni's path difference across the pupil, at the best focus.
+
+        It is complex where the sample cannot pass so steep a ray.
+        """
+        if not self.depth_in_sample or self.sample_index is None:
+            return np.zeros_like(rho)
+        inside, outside = (
+            np.sqrt(n**2 - (self.na * rho) ** 2 + 0j) for n in (self.sample_index, self.index)
+        )
+        depth = abs(self.depth_in_sample)
+        focus = depth * self.index / self.sample_index
+        tried = focus + np.linspace(-1, 1, 801)[:, None] * (abs(focus - depth) + self.depth)
+        paths = depth * inside - tried * outside
+        peaks = np.abs(np.exp(2j * np.pi / self.wavelength * paths) @ (rho * np.gradient(rho)))
+        return paths[peaks.argmax()]
 
     @property
     def _axial(self) -> float:
@@ -74,34 +93,53 @@ def moffat(fwhm: float, beta: float, size: int | None = None) -> np.ndarray:
 
 
 def widefield(lens: Objective, pixel: float, step: float, size: int, planes: int) -> np.ndarray:
-    """Born and Wolf's scalar integral, with the exact defocus phase that a high NA needs."""
+    radii, profiles = radial_profiles(lens, (size / 2 + 1) * math.sqrt(2) * pixel, step, planes)
+    return sampled(radii, profiles, lens, pixel, size)
+
+
+def radial_profiles(
+    lens: Objective, reach: float, step: float, planes: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Radii, and the light at each in every plane.
+
+    It is Born and Wolf's scalar integral, with the exact defocus phase that a high NA needs.
+    """
     from scipy.special import j0
 
-    k = 2 * math.pi / lens.wavelength
-    depths = (np.arange(planes) - planes // 2) * step
-    reach = (size / 2 + 1) * math.sqrt(2) * pixel
-    fine = lens.radius / 40
-    phase = k * (lens.na * reach + lens.index * np.abs(depths).max())
+    k, fine = 2 * math.pi / lens.wavelength, lens.radius / 40
+    depths = (np.arange(planes) - planes // 2) * math.copysign(step, lens.depth_in_sample)
+    deepest = np.abs(depths).max() + abs(lens.depth_in_sample) * abs(
+        1 - (lens.sample_index or lens.index) / lens.index
+    )
+    phase = k * (lens.na * reach + lens.index * deepest)
     if phase > 3000 or (phase + 32) * reach / fine > _MAX_TABLE:
         raise SettingsError(
-            "the widefield kernel spans too many wavelengths; check its pixel and step, "
+            "the microscope's kernel spans too many wavelengths; check its pixel and step, "
             "or give a smaller size and fewer planes"
         )
     radii = np.arange(0, reach + fine, fine)
-    nodes, weights = np.polynomial.legendre.leggauss(int(phase / 2) + 32)
+    nodes, weights = np.polynomial.legendre.leggauss(
+        int(phase / 2) + 32 + 200 * bool(lens.depth_in_sample)
+    )
     rho = (nodes + 1) / 2
-    pupil = np.exp(1j * k * np.outer(depths, np.sqrt(lens.index**2 - (lens.na * rho) ** 2)))
+    defocus = np.outer(depths, np.sqrt(lens.index**2 - (lens.na * rho) ** 2))
+    pupil = np.exp(1j * k * (lens.aberration(rho) - defocus))
     pupil *= rho * weights
     bessel = j0(k * lens.na * np.outer(rho, radii))
-    profiles = (pupil.real @ bessel) ** 2 + (pupil.imag @ bessel) ** 2
+    return radii, (pupil.real @ bessel) ** 2 + (pupil.imag @ bessel) ** 2
 
+
+def sampled(
+    radii: np.ndarray, profiles: np.ndarray, lens: Objective, pixel: float, size: int
+) -> np.ndarray:
     def plane(profile: np.ndarray) -> np.ndarray:
         return _integrated(
             lambda r: np.interp(r * pixel, radii, profile), size, lens.radius / pixel
         )
 
-    near = [plane(profile) for profile in profiles[: planes // 2 + 1]]
-    taps = np.stack(near + near[-2::-1][: planes - len(near)])  # Alike on both sides of focus.
+    own = len(profiles) if lens.depth_in_sample else len(profiles) // 2 + 1
+    near = [plane(profile) for profile in profiles[:own]]
+    taps = np.stack(near + near[-2::-1][: len(profiles) - own])  # Alike on both sides of focus.
     return taps / taps.sum()
 
 

@@ -1,23 +1,13 @@
-"""The `kernel` section. Lengths are in pixels, except in the optics of `widefield`."""
+"""The `kernel` section. Lengths are in pixels, except in the optics of microscopes."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from deblurcli.settings.section import Auto, Count, Finite, Positive, Section
-
-_LENGTH = re.compile(r"\s*(\d*\.?\d+)\s*(nm|um|\u00b5m|\u03bcm|)\s*", re.IGNORECASE)
-
-
-def micrometres(text: str) -> float:
-    """Read `130nm`, `0.13um` or `0.13`."""
-    found = _LENGTH.fullmatch(text)
-    if not found or not float(found[1]):
-        raise ValueError(f"{text!r} is not a length above 0, like 130nm or 0.13um")
-    return float(found[1]) / (1000 if found[2].lower() == "nm" else 1)
+from deblurcli.settings.sections import microscopes
 
 
 class GaussianKernel(Section):
@@ -51,46 +41,6 @@ class MoffatKernel(Section):
     fwhm: Positive
     beta: Annotated[Finite, Field(gt=1, le=1000)] = 3
     size: Count | None = None
-
-
-class WidefieldKernel(Section):
-    """A widefield microscope. Lengths are in micrometres, or carry `nm` or `um`.
-
-    A wavelength of 100 or more is in nanometres. `planes: 1` is the focal plane alone.
-    """
-
-    type: Literal["widefield"] = "widefield"
-    na: Positive
-    wavelength: Positive | str
-    index: Annotated[Finite, Field(ge=1, le=4)]
-    pixel: Positive | Auto | str = "auto"
-    step: Positive | Auto | str = "auto"
-    size: Count | None = None
-    planes: Count | None = None
-
-    @property
-    def micrometres(self) -> float:
-        """The wavelength."""
-        value = float(self.wavelength)
-        return value / 1000 if value >= 100 else value
-
-    @field_validator("wavelength", "pixel", "step")
-    @classmethod
-    def _without_unit(cls, value: float | str) -> float | str:
-        return micrometres(value) if isinstance(value, str) and value != "auto" else value
-
-    @model_validator(mode="after")
-    def _is_physical(self) -> Self:
-        if self.na >= self.index:
-            raise ValueError("na must be below the immersion index (air 1, water 1.33, oil 1.515)")
-        if self.wavelength == "auto" or not 0.1 <= self.micrometres <= 20:
-            raise ValueError("give a wavelength from 100nm to 20um, like 520nm or 0.52um")
-        for name, value in (("pixel", self.pixel), ("step", self.step)):
-            if value != "auto" and not 0.001 <= float(value) < 30:
-                raise ValueError(
-                    f"{name} is in micrometres, from 0.001 to 30; write nanometres like 130nm"
-                )
-        return self
 
 
 class BoxKernel(Section):
@@ -153,7 +103,11 @@ SingleKernel = Annotated[
     GaussianKernel
     | AiryKernel
     | MoffatKernel
-    | WidefieldKernel
+    | microscopes.WidefieldKernel
+    | microscopes.ConfocalKernel
+    | microscopes.SpinningDiskKernel
+    | microscopes.LightSheetKernel
+    | microscopes.MicroscopeKernel
     | BoxKernel
     | DiskKernel
     | MotionKernel

@@ -92,6 +92,24 @@ class TvTerm(Weighted[Open]):
     stairs. `auto` is 0, plain TV, whenever the weight is given."""
 
 
+class HessianTerm(Weighted[Open]):
+    """The Frobenius norm of the second differences, which keeps slopes from turning into plates."""
+
+    type: Literal["hessian"] = "hessian"
+
+
+class RoughnessTerm(Weighted[Open]):
+    """For counts: second and first differences of the root of the light above `dark`."""
+
+    type: Literal["roughness"] = "roughness"
+    slope: NonNegative | Open = AUTO
+    """The weight of the first differences; `weight` is that of the second."""
+    knee: Positive | Open = AUTO
+    """Smaller differences count by their square."""
+    dark: Finite | Open = AUTO
+    """The camera's offset, below which the result does not go."""
+
+
 class FrameTerm(Weighted[Open]):
     """The ℓ1 norm of a tight frame's coefficients."""
 
@@ -176,6 +194,8 @@ TermSettings = Annotated[
     PatchTerm[Open]
     | SkyTerm[Open]
     | TvTerm[Open]
+    | HessianTerm[Open]
+    | RoughnessTerm[Open]
     | HaarTerm[Open]
     | FrameletTerm[Open]
     | ShearletTerm[Open]

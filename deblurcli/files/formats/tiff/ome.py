@@ -5,10 +5,12 @@ import re
 from functools import lru_cache
 from typing import Any
 from xml.dom import minidom
+from xml.etree import ElementTree
 from xml.parsers.expat import ExpatError
 
 from deblurcli.files.formats.tiff.encoding import micrometres
-from deblurcli.files.picture import Picture
+from deblurcli.files.metadata.optics import OME_MODES, airy_unit, of_ome
+from deblurcli.files.picture import Optics, Picture
 from deblurcli.files.pixels import channels
 
 NAME = "OME-XML"
@@ -33,6 +35,19 @@ def calibration(xml: str, number: int = 0) -> tuple[dict[str, float], tuple[str,
     lengths = {a: (get(f"PhysicalSize{a}"), get(f"PhysicalSize{a}Unit") or "um") for a in "XYZ"}
     names = tuple(channel.getAttribute("Name") for channel in _elements(pixels, "Channel"))
     return micrometres(lengths), names if any(names) else ()
+
+
+def optics_of(xml: str, number: int = 0) -> tuple[Optics, ...]:
+    try:
+        root = _tree(xml)
+        return of_ome(root, root.findall("{*}Image")[number])
+    except (ElementTree.ParseError, IndexError):
+        return ()
+
+
+@lru_cache(1)
+def _tree(xml: str) -> ElementTree.Element:
+    return ElementTree.fromstring(xml)
 
 
 def holds(picture: Picture) -> bool:
@@ -74,7 +89,7 @@ def updated(xml: str, picture: Picture, retyped: bool) -> str | None:
 
 
 def fresh(picture: Picture) -> str | None:
-    """A new document with the spacing and channel names, or None if OME lacks these axes."""
+    """A new document with the spacing, channels and optics, or None if OME lacks these axes."""
     import tifffile
 
     document = tifffile.OmeXml()
@@ -95,7 +110,47 @@ def fresh(picture: Picture) -> str | None:
             shape, axes = (*shape, samples), axes + "S"
         document.addimage(image.pixels.dtype, shape, stored, axes=axes, **fields)
     # The identifier differs from run to run, and outputs must not.
-    return re.sub(r' UUID="[^"]*"', "", document.tostring(declaration=True), count=1)
+    xml = re.sub(r' UUID="[^"]*"', "", document.tostring(declaration=True), count=1)
+    return _with_optics(xml, [image.metadata.optics for image in (picture, *picture.further)])
+
+
+def _with_optics(xml: str, optics: list[tuple[Optics, ...]]) -> str:
+    if not any(optics):
+        return xml
+    document = minidom.parseString(xml)
+    images = _elements(document, "Image")
+
+    def put(name: str, parent: Any, before: Any, **attributes: object) -> Any:
+        element = parent.insertBefore(document.createElement(name), before)
+        _set(element, **attributes)
+        return element
+
+    instrument = put("Instrument", document.documentElement, images[0], ID="Instrument:0")
+    for number, (image, lights) in enumerate(zip(images, optics, strict=True)):
+        if not lights:
+            continue
+        lens, name, pixels = lights[0], f"Objective:{number}", _elements(image, "Pixels")[0]
+        put(
+            "Objective",
+            instrument,
+            None,
+            ID=name,
+            LensNA=lens.na,
+            NominalMagnification=lens.magnification,
+        )
+        put("InstrumentRef", image, pixels, ID="Instrument:0")
+        put("ObjectiveSettings", image, pixels, ID=name, RefractiveIndex=lens.immersion)
+        for element, own in zip(_elements(image, "Channel"), lights, strict=False):
+            _set(element, EmissionWavelength=own.wavelength, ExcitationWavelength=own.excitation)
+            pinhole = (own.pinhole or 0) * (airy_unit(own) or 0)
+            _set(element, AcquisitionMode=OME_MODES.get(own.mode or ""), PinholeSize=pinhole)
+    return document.toxml("UTF-8").decode()
+
+
+def _set(element: Any, **attributes: object) -> None:
+    for key, value in attributes.items():
+        if value:
+            element.setAttribute(key, str(value))
 
 
 def _elements(parent: Any, name: str) -> list[Any]:

@@ -36,7 +36,12 @@ def read(path: Path, part: str | None = None) -> Picture:
             lost.append("the descriptions of the pages after the first were left out")
         series, xml = _in_page_order(series), file.ome_metadata if file.is_ome else None
         kinds = {
-            (one.shape, one.dtype, one.keyframe.photometric, xml and str(ome.calibration(xml, n)))
+            (
+                one.shape,
+                one.dtype,
+                one.keyframe.photometric,
+                xml and str((ome.calibration(xml, n), ome.optics_of(xml, n))),
+            )
             for n, one in enumerate(series)
         }
         if len(kinds) == 1 and part is None:

@@ -87,6 +87,7 @@ def read(
         dpi=(resolution[0] * scale, resolution[1] * scale) if resolution and scale else None,
         spacing=spacing,
         channel_names=names,
+        optics=ome.optics_of(file.ome_metadata, number) if file.is_ome else (),
         text=text,
         native=native,
         encoding=encoding,

@@ -1,0 +1,55 @@
+"""The prior for fluorescence: the square root of the light above the camera's offset is smooth."""
+
+from typing import Never
+
+import numpy as np
+
+from deblurcli.estimate.darkness import camera_offset
+from deblurcli.model.curvature import Roughness
+from deblurcli.model.operators import Identity
+from deblurcli.model.problem import Term
+from deblurcli.priors.prior import Domain, Guide, Prior
+from deblurcli.settings.preset import Preset
+from deblurcli.settings.section import chosen
+from deblurcli.settings.sections.objective import RoughnessTerm
+
+_WEIGHT, _KNEE = (0.62, 0.85, -0.1), (0.35, 0.2)
+"""In photons: a factor, the power of the kernel's norm if any, and that of the contrast."""
+_SLOPE = 0.7
+
+
+def _term(section: RoughnessTerm[Never], domain: Domain) -> Term:
+    keys = (section.weight, section.slope, section.knee, section.dark)
+    return Term(Roughness(*keys, domain.gradient), Identity())
+
+
+def _weigh(section: RoughnessTerm, guide: Guide) -> RoughnessTerm[Never]:
+    """Photon noise pulls on the root with a force near the kernel's norm, at any brightness."""
+    survey, noise = guide.survey, guide.survey.noise
+    dark = chosen(section.dark, camera_offset(survey))
+    gain = (
+        noise.gain
+        if noise.type == "poisson"
+        else noise.sigma**2 / max(survey.mean - dark, noise.sigma)
+    )
+    photons, passed = max(survey.contrast / gain, 1), float(np.linalg.norm(guide.taps.mean((0, 1))))
+    usual = _WEIGHT[0] * passed ** _WEIGHT[1] * photons ** _WEIGHT[2]
+    weight = chosen(section.weight, guide.strength * gain**0.5 * usual)
+    return section.settle(
+        weight=weight,
+        slope=chosen(section.slope, _SLOPE * weight),
+        knee=chosen(section.knee, _KNEE[0] * gain**0.5 * photons ** _KNEE[1]),
+        dark=dark,
+    )
+
+
+def _needs(preset: Preset, dimensions: int, bounded: bool) -> str | None:
+    if preset.algorithm.type != "auto":
+        return "the default method"
+    if preset.fidelity.type not in ("auto", "kl") or preset.noise.type == "impulse":
+        return "the kl fidelity"
+    closed = isinstance(preset.bounds, tuple) and preset.bounds[1] not in (None, np.inf)
+    return "light without an upper bound" if closed else None
+
+
+ROUGHNESS = Prior(_term, _weigh, cost=lambda section: 10, needs=_needs, alone=True)

@@ -1,0 +1,106 @@
+"""The kernels of microscopes. Lengths are in micrometres, or carry `nm` or `um`."""
+
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from deblurcli.settings.section import Auto, Count, Finite, Positive, Section
+
+_LENGTH = re.compile(r"\s*(\d*\.?\d+)\s*(nm|um|\u00b5m|\u03bcm|)\s*", re.IGNORECASE)
+_LENGTHS = ("wavelength", "excitation", "pixel", "step", "thickness")
+Index = Annotated[Finite, Field(ge=1, le=4)]
+Length = Positive | Auto | str
+
+
+def micrometres(text: str) -> float:
+    """Read `130nm`, `0.13um` or `0.13`."""
+    found = _LENGTH.fullmatch(text)
+    if not found or not float(found[1]):
+        raise ValueError(f"{text!r} is not a length above 0, like 130nm or 0.13um")
+    return float(found[1]) / (1000 if found[2].lower() == "nm" else 1)
+
+
+def of_light(wavelength: float | str) -> float:
+    """In micrometres. A wavelength of 100 or more is in nanometres."""
+    value = float(wavelength)
+    return value / 1000 if value >= 100 else value
+
+
+class Microscope(Section):
+    """Keys that are `auto` come from the image's file."""
+
+    na: Positive | Auto = "auto"
+    wavelength: Length = "auto"
+    """Of the emitted light."""
+    index: Index | Auto = "auto"
+    """Of the immersion."""
+    sample_index: Index | None = None
+    depth: Annotated[Finite, Field(ge=-1000, le=1000)] = 0.0
+    """Of the focus below the coverslip. It is negative if later planes lie nearer the coverslip."""
+    pixel: Length = "auto"
+    step: Length = "auto"
+    size: Count | None = None
+    planes: Count | None = None
+    """1 is the focal plane alone."""
+
+    @field_validator(*_LENGTHS, check_fields=False)
+    @classmethod
+    def _without_unit(cls, value: float | str) -> float | str:
+        return micrometres(value) if isinstance(value, str) and value != "auto" else value
+
+    @model_validator(mode="after")
+    def _is_physical(self) -> Self:
+        if self.na != "auto" and self.index != "auto" and self.na >= self.index:
+            raise ValueError("na must be below the immersion index (air 1, water 1.33, oil 1.515)")
+        for light in (self.wavelength, getattr(self, "excitation", "auto")):
+            if light != "auto" and not 0.1 <= of_light(light) <= 20:
+                raise ValueError("give a wavelength from 100nm to 20um, like 520nm or 0.52um")
+        for name, value in (("pixel", self.pixel), ("step", self.step)):
+            if value != "auto" and not 0.001 <= float(value) < 30:
+                raise ValueError(
+                    f"{name} is in micrometres, from 0.001 to 30; write nanometres like 130nm"
+                )
+        if self.depth and self.sample_index is None:
+            raise ValueError("depth needs sample_index (water 1.33, live cells about 1.36)")
+        return self
+
+
+class Pinholed(Microscope):
+    excitation: Length = "auto"
+    pinhole: Annotated[Finite, Field(gt=0, le=30)] | Auto = "auto"
+    """Its diameter in Airy units, which are 1.22 · wavelength / na."""
+
+
+class MicroscopeKernel(Microscope):
+    """The kind of microscope that the image's file states, with its optics."""
+
+    type: Literal["microscope"] = "microscope"
+
+
+class WidefieldKernel(Microscope):
+    """A widefield microscope."""
+
+    type: Literal["widefield"] = "widefield"
+
+
+class ConfocalKernel(Pinholed):
+    """A laser-scanning confocal microscope."""
+
+    type: Literal["confocal"] = "confocal"
+
+
+class SpinningDiskKernel(Pinholed):
+    """A confocal microscope with many pinholes, through which some haze leaks."""
+
+    type: Literal["spinning-disk"] = "spinning-disk"
+    pitch: Annotated[Finite, Field(ge=1, le=100)] = 5.0
+    """From one pinhole to the next, in their diameters."""
+
+
+class LightSheetKernel(Microscope):
+    """A widefield microscope whose sample is lit only near the focal plane."""
+
+    type: Literal["light-sheet"] = "light-sheet"
+    thickness: Length = "auto"
+    """The sheet's full width at half its maximum. No file states it."""

@@ -1,0 +1,69 @@
+"""Microscopes' PSFs against known widths, and optics that are read from the file."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from deblurcli.files.images import read_image, write_image
+from deblurcli.files.picture import Metadata, Optics, Picture
+from deblurcli.psf.measured.profile import fwhm
+from deblurcli.psf.table import build_psf
+from deblurcli.settings.loader import load_preset
+
+LENS = "na=1.0,wavelength=500nm,index=1.33,pixel=25nm,step=100nm,size=61,planes=41"
+
+
+def taps(kind, keys=""):
+    return build_psf(load_preset(None, {"kernel": f"{kind}:{LENS}{keys}"}).kernel).taps[0, 0]
+
+
+def test_a_closed_pinhole_squares_the_psf_and_an_open_one_leaves_the_excitation():
+    wide = taps("widefield")
+    closed = taps("confocal", ",excitation=500nm,pinhole=0.05")
+    assert fwhm(closed)[2] * 25 == pytest.approx(0.37 * 500, rel=0.03)
+    np.testing.assert_allclose(closed / closed.max(), (wide / wide.max()) ** 2, atol=0.01)
+    opened = taps("confocal", ",excitation=500nm,pinhole=20")
+    np.testing.assert_allclose(fwhm(opened), fwhm(wide), rtol=0.02)
+
+
+def test_a_spinning_disk_leaks_haze_by_its_open_share():
+    keys = ",excitation=480nm,pinhole=1"
+    single, disk = (
+        taps(*each).sum((1, 2))
+        for each in (("confocal", keys), ("spinning-disk", keys + ",pitch=2"))
+    )
+    assert single[0] / single.max() < disk[0] / disk.max() < 0.907 / 2**2 / 0.7
+    far = taps("spinning-disk", keys + ",pitch=50")
+    np.testing.assert_allclose(far.sum((1, 2)), single, atol=1e-3)
+
+
+def test_a_thin_sheet_sets_the_depth():
+    assert fwhm(taps("light-sheet", ",thickness=300nm"))[0] == pytest.approx(2.9, rel=0.05)
+
+
+def test_an_index_mismatch_draws_the_psf_out_to_one_side():
+    plain, matched = taps("widefield"), taps("widefield", ",sample_index=1.33,depth=40")
+    np.testing.assert_allclose(matched, plain, atol=0.01 * plain.max())
+    deep, upward = (taps("widefield", f",sample_index=1.5,depth={d}") for d in (80, -80))
+    np.testing.assert_allclose(deep, upward[::-1], atol=1e-12)
+    axis = deep[:, 30, 30]
+    assert axis.argmax() == 20
+    assert axis[29:].sum() > 1.3 * axis[:12].sum()
+
+
+def test_optics_come_from_the_file_channel_by_channel(deblur):
+    optics = tuple(Optics("confocal", 1.25, 1.5, w, w - 30, 1.0, 60.0) for w in (500.0, 650.0))
+    metadata = Metadata(spacing={"X": 0.1, "Y": 0.1, "Z": 0.4}, optics=optics)
+    pixels = np.random.default_rng(0).poisson(50, (2, 5, 16, 16)).astype("u2")
+    write_image(Path("a.ome.tif"), Picture(pixels, "CZYX", "tiff", None, metadata))
+    said = deblur("run a.ome.tif -p microscopy --max-iter 3 -o b.ome.tif").output
+    assert "channel 2, read from the file: confocal:na=1.25,wavelength=650,index=1.5" in said
+    assert read_image(Path("b.ome.tif")).metadata.optics == optics
+    deblur("run a.ome.tif -p microscopy -k widefield:na=1,planes=3 --max-iter 3 -o c.ome.tif")
+    kernels = json.loads(Path("c.ome.tif.json").read_text())["preset"]["kernel"]["kernels"]
+    assert [(each["na"], each["wavelength"]) for each in kernels] == [(1, 500), (1, 650)]
+    assert "needs its thickness" in deblur("run a.ome.tif -k light-sheet", status=1).output
+    np.save("d.npy", pixels[0])
+    assert "give the blur with -k" in deblur("run d.npy -p microscopy", status=1).output
