@@ -44,7 +44,7 @@ def faults(values: np.ndarray) -> list[str]:
     height = values[top] - level
     core = values > level + height / 2
     small = 0 < core.mean() < 0.05
-    if height <= (10 if small else 4) * noise or not 0 < core.mean() < 0.5:
+    if height <= (10 if small else 6) * noise or not 0 < core.mean() < 0.5:
         return []
     # A pedestal is level, whereas the wings of a kernel that was cut short still fall.
     rows, columns = values.shape[-2:]
