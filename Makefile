@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench fit clean
+.PHONY: demo test bench fit learn clean
 
 demo: .venv/installed
 	$(BIN)/deblur run sample_images/blurred -k gaussian:sigma=2 \
@@ -20,6 +20,11 @@ bench: .venv-bench/installed
 # Refits the rules for weights and doubts: make fit PICTURES=a/folder/of/sharp/pictures
 fit: .venv/installed
 	$(BIN)/python -m training $(PICTURES)
+
+# Trains the learnt prior, for hours; run it again to resume: make learn PICTURES=a/folder SEED=0
+learn: .venv/installed
+	$(BIN)/pip install --quiet --editable ".[training]"
+	$(BIN)/python -m training.learnt $(PICTURES) --seed $(or $(SEED),0)
 
 clean:
 	rm -rf .venv .venv-bench restored dist

@@ -1,6 +1,7 @@
-# The highest quality, at up to thirty times the cost of `fast`.
+# The highest quality, at many times the cost of `default`.
 version: 1
 
-# The same stage as `default`, with more rounds, a denser lattice of patches and a wider search
-# that is repeated in every round. The weight and the level are still chosen from the image.
-regulariser: {type: patches, rounds: 22, regroup: 1, stride: 4, radius: 16}
+# The network of `default` on eight mirrored and turned views of the image, then the patch stage,
+# which finds what repeats within it. The weights are still chosen from the image.
+# For the patch stage alone, with nothing learnt, write `type: patches` and leave out `views` and `share`.
+regulariser: {type: learnt, views: 8, share: 0.5, rounds: 22, regroup: 1, stride: 4, radius: 16}

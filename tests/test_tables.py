@@ -22,6 +22,7 @@ from deblurcli.pipeline.choice import choose
 from deblurcli.pipeline.fidelity_table import FIDELITIES
 from deblurcli.pipeline.formulation import build_problem
 from deblurcli.priors.convex import TV
+from deblurcli.priors.plug_and_play import Rounds, refine
 from deblurcli.priors.prior import Stage
 from deblurcli.priors.table import PRIORS
 from deblurcli.psf.table import KERNELS, build_psf
@@ -140,7 +141,11 @@ def test_the_plug_and_play_loop_takes_any_denoiser(monkeypatch):
         return ndimage.median_filter(noisy, (1, 3, 3))
 
     plain = restore(IMAGE, "gaussian:sigma=1", regulariser="tv").image
-    monkeypatch.setitem(PRIORS, "tv", TV._replace(stage=lambda *_: Stage(median, 1.0, 0.05, 3)))
+
+    def steps(setting, pilot, count):
+        return refine(setting.problem, pilot, Rounds(median, 1.0, 0.05, count), setting.spared)
+
+    monkeypatch.setitem(PRIORS, "tv", TV._replace(stage=lambda *_: Stage(3, steps)))
     refined = restore(IMAGE, "gaussian:sigma=1", regulariser="tv").image
     assert turns == [0, 1, 2]
     assert not np.allclose(refined, plain)

@@ -3,14 +3,15 @@
 import argparse
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from deblurcli.files.formats.table import format_of_name
 from deblurcli.runtime.threads import hold_blas, limit_threads
-from training import doubts, rounds, weights
+from training import doubts, judging, rounds, weights
 from training.cases import MIXED, PHOTOGRAPHS
 
-_DOUBT_CASES = 2000
+_DOUBT_CASES, _BLIND_CASES = 2000, 400
 
 
 def main() -> None:
@@ -22,7 +23,7 @@ def main() -> None:
         default=Path(".fit-cache"),
         help="for the tried weights; empty it when the solver or the pictures change",
     )
-    parser.add_argument("--only", choices=("weights", "rounds", "doubts"))
+    parser.add_argument("--only", choices=("weights", "rounds", "doubts", "kernels", "tones"))
     asked = parser.parse_args()
     pictures = sorted(path for path in asked.pictures.iterdir() if format_of_name(path))
     asked.cache.mkdir(exist_ok=True)
@@ -38,6 +39,13 @@ def main() -> None:
         with ProcessPoolExecutor(initializer=limit_threads, initargs=(1,)) as pool:
             made = pool.map(partial(doubts.example, pictures=pictures), range(_DOUBT_CASES))
             doubts.fit_doubts(list(filter(None, made)))
+    with ProcessPoolExecutor(initializer=limit_threads, initargs=(1,)) as pool:
+        if asked.only in (None, "kernels"):
+            searched = partial(judging.trials, pictures=pictures, cache=asked.cache)
+            judging.fit_judge([*chain(*pool.map(searched, range(_BLIND_CASES)))], len(pictures))
+        if asked.only in (None, "tones"):
+            toned = pool.map(partial(judging.tone_trial, pictures=pictures), range(_BLIND_CASES))
+            judging.fit_tones(list(filter(None, toned)))
 
 
 if __name__ == "__main__":

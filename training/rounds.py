@@ -11,6 +11,8 @@ import numpy as np
 from deblurcli.estimate.rules import Rule
 from deblurcli.pipeline.choice import choose
 from deblurcli.settings.loader import load_preset
+from deblurcli.settings.preset import Preset
+from deblurcli.settings.sections.objective import PatchTerm
 from training.cases import PHOTOGRAPHS, make_case, score
 from training.ladders import prepare
 from training.network import save
@@ -24,8 +26,11 @@ _TRIED = _STEP * np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, -1)])
 def scores(seed: int, pictures: list[Path]) -> list[float]:
     trial = prepare(make_case(seed, pictures))
     found = trial.survey()
+    long: Any = load_preset("best").regulariser[0]
+    keys = PatchTerm.model_fields.keys() - {"type"}
     best, usual = (
-        choose(load_preset(name), trial.sample, trial.psf, found) for name in ("best", None)
+        choose(Preset(regulariser=(term,)), trial.sample, trial.psf, found)
+        for term in (PatchTerm(**{key: getattr(long, key) for key in keys}), PatchTerm())
     )
     short: Any = usual.regulariser[0]
     terms = (

@@ -7,7 +7,7 @@ import time
 from functools import partial
 from importlib.metadata import version
 
-from benchmarks.peers import floor, memory, richardson_lucy, startup, total_variation
+from benchmarks.peers import floor, memory, richardson_lucy, stacks, startup, total_variation
 from benchmarks.peers.table import HEADER
 
 SECTIONS = {
@@ -15,6 +15,7 @@ SECTIONS = {
     "l1": partial(total_variation.rows, "l1"),
     "kl": partial(total_variation.rows, "kl"),
     "richardson-lucy": richardson_lucy.rows,
+    "stacks": stacks.rows,
     "floor": floor.rows,
     "startup": startup.rows,
     "first-run": startup.first_run_rows,

@@ -75,5 +75,5 @@ def rows(quick: bool) -> Iterator[str]:
     side, depth = (128, 20) if quick else (1024, 48)
     yield each_iteration(picture(side), KERNEL)
     volume = np.stack([np.roll(picture(side // 4), z, 0) for z in range(depth)])
-    yield each_iteration(volume, shapes.gaussian_volume(2, 2, 15).astype(np.float32))
+    yield each_iteration(volume, shapes.gaussian(2, 15, 2).astype(np.float32))
     yield same_likelihood(side // 2)

@@ -4,11 +4,12 @@ import glob
 import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from deblurcli.errors import SettingsError
-from deblurcli.files.formats.table import format_of_name, is_plain_folder, members
+from deblurcli.files.formats.table import format_of_name, is_image_folder, is_plain_folder, members
 from deblurcli.records.task import COMPANION
 from deblurcli.settings.parsing.place import split_part
 
@@ -90,15 +91,16 @@ def _expand(argument: str, recursive: bool, avoid: Path | None, notes: list[str]
     if is_plain_folder(path):
         root, seen = path, list(_walk(path, recursive, avoid))
         files, own = list(filter(_is_image, seen)), _left_out(seen, path)
-        deeper = () if recursive else _walk(path, True, avoid)
-        if any(each.parent != path and _is_image(each) for each in deeper):
-            own.append(f"{root}: add -r to look in its subfolders, which hold images too")
+        with suppress(OSError):  # A subfolder that was not asked for must not stop the run.
+            deeper = () if recursive else _walk(path, True, avoid)
+            if any(each.parent != path and _is_image(each) for each in deeper):
+                own.append(f"{root}: add -r to look in its subfolders, which hold images too")
         if not files:
             raise SettingsError("\n".join([f"{argument}: no images in this folder", *own]))
         notes += own
     elif path.exists():  # Before trying it as a glob: `cell [red].png` is a plain name.
         root, files = path.parent, [path]
-    elif (file := split_part(path)[0]).is_file():
+    elif (file := split_part(path)[0]).is_file() or is_image_folder(file):
         return [Input(path, Path(file.name))]
     elif _is_pattern(argument):
         root = Path(*itertools.takewhile(lambda part: not _is_pattern(part), path.parts))

@@ -15,6 +15,7 @@ from deblurcli.files.formats.table import (
     format_of_content,
     format_of_name,
     image_suffix,
+    is_image_folder,
     members,
 )
 from deblurcli.records.task import Task, check_folder
@@ -87,6 +88,16 @@ def protect(
             raise SettingsError(
                 f"the output would replace {victim}, which this run reads; choose another -o"
             )
+    _check_nesting(list(read.values()), written)
+
+
+def _check_nesting(read: Sequence[Path], written: Sequence[Path]) -> None:
+    """An image that is a folder is replaced whole, and is changed by what is put into it."""
+    for outer, inner in ((read, written), (written, read)):
+        folders = {path.resolve(): path for path in outer if is_image_folder(path)}
+        for path in inner if folders else ():
+            if found := next(filter(None, map(folders.get, path.resolve().parents)), None):
+                raise SettingsError(f"{path} lies inside the image {found}; choose another -o")
 
 
 def _check_report(report: Path, written: Iterable[Path]) -> None:
@@ -113,6 +124,8 @@ def _names_a_file(output: str) -> bool:
     path = Path(output)
     if not output:
         raise SettingsError("-o is empty")
+    if (named := format_of_name(path)) and FORMATS[named].folder:
+        return True
     if output.endswith(("/", os.sep)) or path.is_dir():
         return False
     if format_of_name(path) in WRITABLE:

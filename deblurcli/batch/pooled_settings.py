@@ -20,7 +20,7 @@ from deblurcli.jobs.task_images import read_exposure
 from deblurcli.pipeline import channels
 from deblurcli.pipeline.choice import choose_for_batch
 from deblurcli.pipeline.tiles import surroundings
-from deblurcli.psf.fit import fit_kernel
+from deblurcli.psf.fit import Fitted, fit_kernel
 from deblurcli.psf.taps import Psf
 from deblurcli.records.task import Task
 from deblurcli.settings.preset import Preset
@@ -44,6 +44,10 @@ def pooled_job(job: RestoreJob, plan: Plan, *, overwrite: bool, dry_run: bool) -
         preset, psf, _ = fit_kernel(job.preset, exposures, crop=job.crop)
         job = replace(job, preset=preset, psf=psf)
         del exposures
+    if job.preset.linear_light == "auto":  # The noise and the weights are in its units.
+        fitted = next(_spread(plan, 1, partial(_fitted, job)), None)
+        linear = bool(fitted and fitted.preset.linear_light)
+        job = replace(job, preset=job.preset.replace(linear_light=linear))
     return replace(job, preset=shared_preset(job, plan))
 
 
@@ -64,6 +68,10 @@ def _read(job: RestoreJob, task: Task) -> Exposure:
     if job.crop:
         job.crop.check(exposure.picture)
     return exposure
+
+
+def _fitted(job: RestoreJob, task: Task) -> Fitted:
+    return fit_kernel(job.preset, [_read(job, task)], job.psf)
 
 
 def shared_preset(job: RestoreJob, plan: Plan) -> Preset:

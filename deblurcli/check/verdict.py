@@ -87,7 +87,7 @@ class Check:
         if badness < 1:
             return Finding(badness)
         if kernel > 0.5:
-            return Finding(badness, _blame_kernel(mean))
+            return Finding(badness, _blame_kernel(mean, self.psf.estimate is not None))
         return Finding(badness, lost.doubt or _blame_weight(mean), True)
 
     def judge_sky(self, results: Sequence[np.ndarray], widths: Sequence[list[float]]) -> Finding:
@@ -125,7 +125,9 @@ def _central(psf: Psf, view: View) -> np.ndarray:
     return psf.taps[0 if regions is None else regions[tuple(n // 2 for n in regions.shape)]].mean(0)
 
 
-def _blame_kernel(mean: dict[str, float]) -> str:
+def _blame_kernel(mean: dict[str, float], estimated: bool) -> str:
+    if estimated:
+        return "the estimated kernel may be wrong; compare with the input, or try `deblur sweep`"
     clear = [name for name, least in _CLEAR_LEAD.items() if mean[name] > least]
     rival = max(clear, key=lambda name: mean[name], default=None)
     why = (

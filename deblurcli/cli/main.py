@@ -16,7 +16,17 @@ from deblurcli.cli.options import is_verbose
 from deblurcli.cli.text import say
 from deblurcli.errors import DeblurError, SettingsError
 
-COMMANDS = ("run", "degrade", "kernel", "presets", "compare", "reproduce", "sense", "completion")
+COMMANDS = (
+    "run",
+    "sweep",
+    "degrade",
+    "kernel",
+    "presets",
+    "compare",
+    "reproduce",
+    "sense",
+    "completion",
+)
 """Each is `cli/<name>.py`, which imports what is heavy only when its command runs."""
 
 

@@ -16,9 +16,11 @@ class ImageFile(click.Path):
         super().__init__(exists=True, dir_okay=folders, path_type=Path)
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        from deblurcli.files.formats.table import is_image_folder
         from deblurcli.settings.parsing.place import split_part
 
-        super().convert(split_part(Path(value))[0], param, ctx)
+        if not is_image_folder(file := split_part(Path(value))[0]):
+            super().convert(file, param, ctx)
         return Path(value)
 
 

@@ -22,7 +22,7 @@ def open_source(
         picture.axes,
         exposure.mask,
         picture.alpha,
-        linear_light=preset.linear_light,
+        linear_light=preset.linear_light is True,
         volume=volume,
     )
     fills = preset.no_data

@@ -45,7 +45,7 @@ class Source:
     ) -> None:
         self.pixels, self.layout = pixels, Layout(pixels.shape, axes, volume)
         self.masks = [self.layout.broadcast(mask, "mask") for mask in masks if mask is not None]
-        self.white = self._white() if linear_light else None
+        self.white = self.full_scale() if linear_light else None
         self.gaps = Gaps()
         self.variance: np.ndarray | None = None
         self.unit_variance = 1.0
@@ -129,7 +129,8 @@ class Source:
     def _raw_pieces(self) -> Iterator[np.ndarray]:
         return (self.raw(*place) for place in product(self.layout.indices(), self.strips()))
 
-    def _white(self) -> float:
+    def full_scale(self) -> float:
+        """The value that would be white in a photograph."""
         if self.pixels.dtype.kind in "iu":
             return float(np.iinfo(self.pixels.dtype).max)
         highest = max(p.max(where=np.isfinite(p), initial=0) for p in self._raw_pieces())

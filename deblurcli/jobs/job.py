@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from deblurcli.errors import DeblurError
+from deblurcli.files.formats.table import is_replaceable
 from deblurcli.records.record import Record
 from deblurcli.records.task import Task
 from deblurcli.solvers.driver import Watcher
@@ -43,7 +44,7 @@ def preview(job: Job, task: Task, *, overwrite: bool = False) -> Record:
 
     def look() -> Record:
         for path in (task.output, task.record, task.log):
-            if path.is_dir():
+            if not is_replaceable(path):
                 return failure(task, f"{path} is a folder")
         skip = None if overwrite else job.review(task)
         return skip or Record(str(task.input), str(task.output), "planned")

@@ -81,7 +81,7 @@ class RestoreJob:
     def cost(self) -> Cost:
         terms = self.preset.regulariser
         staged = terms == "auto" or any(PRIORS[term.type].stands_alone for term in terms)
-        cost = Cost(150, 2e-6) if staged else Cost(70, 5e-7)
+        cost = Cost(250, 3e-6) if staged else Cost(70, 5e-7)
         if self.blind and self.psf is None:
             return cost._replace(seconds=cost.seconds + _ESTIMATE_SECONDS)
         return cost
@@ -169,7 +169,9 @@ class RestoreJob:
             asked, known = (replayed[number], None) if replayed else (self.preset, self.psf)
             kernel = fit_kernel(asked, [exposure], first.kernel.given if self.blind else known)
             if self.blind:
-                kernel = kernel._replace(preset=asked.replace(kernel=first.kernel.preset.kernel))
+                kernel = kernel._replace(
+                    preset=kernel.preset.replace(kernel=first.kernel.preset.kernel)
+                )
             yield _Work(
                 exposure, kernel, task_images.blank_output(picture, task, self.dtype), first.record
             )

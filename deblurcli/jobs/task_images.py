@@ -6,7 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from deblurcli.errors import InputError
-from deblurcli.files.formats.table import FORMATS, format_of_name, is_plain_folder, output_format
+from deblurcli.files.formats.table import (
+    FORMATS,
+    format_of_name,
+    is_image_folder,
+    is_plain_folder,
+    output_format,
+)
 from deblurcli.files.images import (
     check_encodable,
     check_writable,
@@ -77,7 +83,14 @@ def find_reference(reference: Path, name: Path) -> Path | None:
         return reference
     suffixes = [suffix for kind in FORMATS.values() for suffix in kind.suffixes]
     names = [name, *(name.with_suffix(s) for suffix in suffixes for s in (suffix, suffix.upper()))]
-    return next((reference / each for each in names if (reference / each).is_file()), None)
+    return next(
+        (
+            reference / each
+            for each in names
+            if (reference / each).is_file() or is_image_folder(reference / each)
+        ),
+        None,
+    )
 
 
 def read_reference(path: Path, source: Picture, axes: str | None = None) -> np.ndarray:

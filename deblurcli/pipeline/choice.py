@@ -148,7 +148,7 @@ def _fidelity(
 
 def _usual_terms(scope: Scope, dimensions: int) -> tuple[objective.TermSettings, ...]:
     if scope.terms is None and dimensions == 2:
-        return (objective.PatchTerm(),)
+        return (objective.LearntTerm(),)
     if scope.terms is None or "tv" in scope.terms:
         return (objective.TvTerm(),)
     if "tikhonov" in scope.terms:

@@ -16,8 +16,8 @@ from deblurcli.pipeline.formulation import build_blur, state_problem
 from deblurcli.pipeline.misfit import confidence, fill_moats, reweighted
 from deblurcli.pipeline.tiles import Tile, open_cuts
 from deblurcli.pipeline.weights import IMPULSES, observe
-from deblurcli.priors.plug_and_play import live_channels, refine
-from deblurcli.priors.prior import Layers, Separation, Stage
+from deblurcli.priors.plug_and_play import live_channels
+from deblurcli.priors.prior import Layers, Separation, Setting, Stage
 from deblurcli.priors.table import PRIORS
 from deblurcli.psf.taps import Psf
 from deblurcli.settings.preset import Resolved
@@ -41,6 +41,8 @@ class Piece:
     """Relative to the unit variance."""
     core: Window = ()
     """The part of the plane that is kept."""
+    white: float | None = None
+    """If the plane is linear light."""
     monitor: Monitor = field(default_factory=Monitor)
 
 
@@ -56,11 +58,7 @@ def cut_piece(
             radius = preset.fidelity.radius * float(share) ** 0.5
             preset = preset.replace(fidelity=preset.fidelity.replace(radius=radius))
     variance = source.relative_variance(index, tile.outer, preset.precision)
-    return Piece(plane, psf, preset, scale, variance, tile.inner)
-
-
-_PILOT_TOLERANCE = 4
-"""Times `tol`. A denoising stage goes on from the pilot, which therefore need not settle."""
+    return Piece(plane, psf, preset, scale, variance, tile.inner, source.white)
 
 
 class Restored(NamedTuple):
@@ -93,7 +91,7 @@ def restore_piece(piece: Piece) -> Restored | None:
     algorithm, warnings = tune(problem, preset.algorithm)
     preset = preset.replace(algorithm=algorithm)
     if separation is None:
-        return Restored(_solve(problem, preset, monitor), algorithm, warnings, masked)
+        return Restored(_solve(problem, preset, piece.white, monitor), algorithm, warnings, masked)
     limits = preset.tolerances
     scene = solve(problem, iterate(problem, algorithm), limits.tol, limits.max_iter, monitor)
     layers = separation.compose(scene.x)
@@ -101,20 +99,22 @@ def restore_piece(piece: Piece) -> Restored | None:
 
 
 def _separation(problem: Problem, preset: Resolved) -> Separation | None:
-    fidelity = problem.fidelity
     for term in preset.regulariser:
         if separate := PRIORS[term.type].separate:
-            level = smoothed(fidelity.data - getattr(preset.fidelity, "shift", 0.0), 3)
-            sigma = np.maximum(
-                deviation(preset.noise, level), 1e-3 * getattr(term, "sigma", 0)
-            ) * np.ones_like(level)
-            with np.errstate(divide="ignore"):
-                sigma = sigma if fidelity.weight is None else sigma / np.sqrt(fidelity.weight)
-            return separate(term, problem, sigma)
+            return separate(term, problem, _noise(problem, preset))
     return None
 
 
-def _solve(problem: Problem, preset: Resolved, monitor: Monitor) -> Solution:
+def _noise(problem: Problem, preset: Resolved) -> np.ndarray:
+    """The deviation that each pixel would have at a weight of 1."""
+    data = problem.fidelity.data
+    if preset.noise.type != "poisson":
+        return np.broadcast_to(data.dtype.type(preset.noise.sigma), data.shape)
+    level = smoothed(data - getattr(preset.fidelity, "shift", 0.0), 3)
+    return np.asarray(deviation(preset.noise, level), data.dtype)
+
+
+def _solve(problem: Problem, preset: Resolved, white: float | None, monitor: Monitor) -> Solution:
     """The convex problem; again if its weights change; then any denoising stage.
 
     `max_iter` bounds them all together, and a short run is shared between them.
@@ -122,7 +122,7 @@ def _solve(problem: Problem, preset: Resolved, monitor: Monitor) -> Solution:
     tol, steps = preset.tolerances.tol, preset.tolerances.max_iter
     stage = _stage(problem, preset) if steps > 1 else None
     rounds = min(stage.rounds, steps // 2) if stage else 0
-    tol, steps, end = (_PILOT_TOLERANCE * tol, steps - rounds, 0.3) if stage else (tol, steps, 1)
+    tol, steps, end = (stage.slack * tol, steps - rounds, 0.3) if stage else (tol, steps, 1)
     solution = solve(problem, iterate(problem, preset.algorithm), tol, steps, monitor.part(0, end))
     left = steps - len(solution.history)
     share = confidence(problem, solution.x, preset) if preset.fidelity.reweight and left else None
@@ -134,7 +134,10 @@ def _solve(problem: Problem, preset: Resolved, monitor: Monitor) -> Solution:
         )
     if stage:
         spared = 2 if preset.fidelity.reweight else 4  # Reweighting keeps a lamp's rings short.
-        later = refine(problem, solution.x, stage._replace(rounds=rounds), spared)
+        noise, usual = _noise(problem, preset), deviation(preset.noise, np.array(problem.mean))
+        later = stage.steps(
+            Setting(problem, noise, float(usual), white, spared), solution.x, rounds
+        )
         last = monitor.part(end, 1, solution.history[-1])
         solution = solution.followed_by(solve(problem, later, 0, rounds + 1, last))
     x = solution.x
@@ -150,10 +153,6 @@ def _solve(problem: Problem, preset: Resolved, monitor: Monitor) -> Solution:
 
 def _stage(problem: Problem, preset: Resolved) -> Stage | None:
     for term in preset.regulariser:
-        if (
-            (make := PRIORS[term.type].stage)
-            and term.weight
-            and (live := live_channels(problem)).size
-        ):
-            return make(term, (len(live), *problem.blur.scene))
+        if (make := PRIORS[term.type].stage) and term.weight and live_channels(problem).size:
+            return make(term, problem)
     return None

@@ -7,13 +7,13 @@
 It need not converge, so it runs a fixed number of rounds and gives the mean of the last quarter.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from deblurcli.model.basis import corner
 from deblurcli.model.problem import Problem
-from deblurcli.priors.prior import Stage
 from deblurcli.solvers.driver import Step, relative_change
 from deblurcli.solvers.engine import RELAXATION, data_split, on_grid
 from deblurcli.solvers.penalties import fidelity_curvature, prior_penalty
@@ -23,7 +23,18 @@ _MEMORY = 0.85
 """The share of the multiplier that a round hands on."""
 
 
-def refine(problem: Problem, pilot: np.ndarray, stage: Stage, spared: int) -> Iterator[Step]:
+class Rounds(NamedTuple):
+    """A denoiser, and how it is to be used."""
+
+    denoise: Callable[[np.ndarray, np.ndarray, int], np.ndarray]
+    """Takes an image with noise of deviation 1, the last result, and the round's number."""
+    level: float
+    """The size of the detail that the denoiser treats as noise."""
+    coupling: float
+    turns: int
+
+
+def refine(problem: Problem, pilot: np.ndarray, stage: Rounds, spared: int) -> Iterator[Step]:
     """The pilot is kept in a square of `spared` kernels' sides round each clipped highlight."""
     blur, level, rho = problem.blur, stage.level, stage.coupling
     rho_data = (rho * fidelity_curvature(problem, prior_penalty(problem))) ** 0.5
@@ -35,7 +46,7 @@ def refine(problem: Problem, pilot: np.ndarray, stage: Stage, spared: int) -> It
 
     z, d, mean = pilot, np.zeros_like(pilot), pilot
     v = blur.convolve(on_grid(blur, z))
-    for turn in range(stage.rounds):
+    for turn in range(stage.turns):
         anchor = basis.forward(on_grid(blur, z - d))
         anchor *= rho * inverse
         for _ in range(_DATA_STEPS):
@@ -50,7 +61,7 @@ def refine(problem: Problem, pilot: np.ndarray, stage: Stage, spared: int) -> It
         np.copyto(z, pilot, where=glare)
         z = problem.project(z)
         d = _MEMORY * (noisy - z)
-        averaged = max(turn + 1 - stage.rounds * 3 // 4, 1)
+        averaged = max(turn + 1 - stage.turns * 3 // 4, 1)
         before, mean = mean, mean + (z - mean) / averaged
         yield Step(mean, relative_change(mean, before))
 

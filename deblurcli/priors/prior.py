@@ -1,6 +1,6 @@
 """What the pipeline needs to know of a kind of regulariser."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Problem, Term
 from deblurcli.settings.preset import Preset
 from deblurcli.settings.sections.objective import TvTerm
+from deblurcli.solvers.driver import Step
 
 
 class Domain(NamedTuple):
@@ -36,15 +37,28 @@ class Guide(NamedTuple):
         return self.weight * self.survey.channels**0.5
 
 
-class Stage(NamedTuple):
-    """Rounds of plug-and-play that go on from the minimiser of the prior's term."""
+class Setting(NamedTuple):
+    """A problem, and what the pipeline knows of its data."""
 
-    denoise: Callable[[np.ndarray, np.ndarray, int], np.ndarray]
-    """Takes an image with noise of deviation 1, the last result, and the round's number."""
-    level: float
-    """The size of the detail that the denoiser treats as noise."""
-    coupling: float
+    problem: Problem
+    noise: np.ndarray
+    """The deviation at each pixel's brightness."""
+    sigma: float
+    """The same at the image's mean brightness."""
+    white: float | None
+    """If the data are linear light."""
+    spared: int
+    """The kernels' sides round a clipped highlight within which only TV keeps rings away."""
+
+
+class Stage(NamedTuple):
+    """Rounds that go on from the minimiser of the prior's term, which is called the pilot."""
+
     rounds: int
+    steps: Callable[[Setting, np.ndarray, int], Iterator[Step]]
+    """From the pilot, for at most so many rounds."""
+    slack: float = 4
+    """Times `tol`, for the pilot. The stage goes on from it, so it need not settle."""
 
 
 class Layers(NamedTuple):
@@ -79,10 +93,10 @@ class Prior(NamedTuple):
     """Pixels by which tiles must overlap, beyond what TV needs."""
     lattice: Callable[[Any], int] = lambda section: 1
     """Tiles start on a multiple of this."""
-    stage: Callable[[Any, tuple[int, ...]], Stage | None] | None = None
-    """For images of this (channels, *scene) shape; it gives None where it cannot work."""
+    stage: Callable[[Any, Problem], Stage | None] | None = None
+    """It gives None where it cannot work."""
     separate: Callable[[Any, Problem, np.ndarray], Separation] | None = None
-    """Takes the problem and the deviation of each pixel's noise, which is infinite in the gaps."""
+    """Takes the problem and the deviation of each pixel's noise at a weight of 1."""
     needs: Callable[[Preset, int, bool], str | None] = lambda preset, dimensions, bounded: None
     """What it lacks with these settings, a kernel of so many axes, and a method that takes
     bounds or not."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Term
-from deblurcli.priors import convex, patches, roughness, sky
+from deblurcli.priors import convex, learnt, patches, roughness, sky
 from deblurcli.priors.prior import Domain
 from deblurcli.settings.sections.objective import ResolvedTerm
 
@@ -18,6 +18,7 @@ PRIORS = {
     "shearlet": convex.SHEARLETS,
     "lp": convex.SPARSITY,
     "patches": patches.PATCHES,
+    "learnt": learnt.LEARNT,
     "sky": sky.SKY,
 }
 

@@ -10,8 +10,10 @@ from deblurcli.errors import InputError, SettingsError
 from deblurcli.estimate.validity import open_source
 from deblurcli.files.crop import Crop
 from deblurcli.files.picture import Picture
+from deblurcli.files.pixels import is_inked
 from deblurcli.image.exposure import Exposure
 from deblurcli.image.mosaic import levelled
+from deblurcli.image.source import Source
 from deblurcli.psf.stated import with_stated_optics
 from deblurcli.psf.storage import sampling
 from deblurcli.psf.table import KERNELS, build_psf, completed
@@ -45,6 +47,9 @@ def fit_kernel(
         return _fit_repeated(preset, preset.kernel, exposures)
     exposures = [each._replace(picture=levelled(each.picture)) for each in exposures]
     picture = exposures[0].picture
+    if preset.linear_light == "auto" and not _may_be_srgb(picture):
+        preset = preset.replace(linear_light=False)
+    stored = preset.replace(linear_light=False)
     if preset.kernel is None:
         if known is None:
             raise SettingsError("no kernel was given")
@@ -63,13 +68,37 @@ def fit_kernel(
         if crop:
             more = max(_EVIDENCE - min(crop.width, crop.height), 0) // 2
             exposures = [each.part(crop.widened(each.picture, more)) for each in exposures]
-        preset, known = estimate_psf([open_source(each, preset)[0] for each in exposures], preset)
+        preset = stored if picture.metadata.linear else preset
+        preset, known = estimate_psf(
+            [open_source(each, stored)[0] for each in exposures], preset, picture.format
+        )
     psf = suited(known, picture.pixels.shape, picture.axes)
+    if preset.linear_light == "auto":
+        preset = preset.replace(
+            linear_light=_mixes_light(open_source(exposures[0], stored)[0], psf, picture.format)
+        )
     if preset.centre_kernel:
         from deblurcli.psf.measured.bead import recentred
 
         psf = replace(psf, taps=np.array([[recentred(k) for k in region] for region in psf.taps]))
     return Fitted(preset, known, psf)
+
+
+def _may_be_srgb(picture: Picture) -> bool:
+    return not (picture.metadata.linear or picture.metadata.microscope or is_inked(picture))
+
+
+def _mixes_light(source: Source, psf: Psf, format: str) -> bool:
+    """Where the picture cannot tell, it is taken for a camera's."""
+    from deblurcli.psf.blind.forms import reach
+    from deblurcli.psf.blind.tone import mixes_light
+    from deblurcli.psf.blind.viewing import pyramid_of
+
+    kernel = psf.taps[len(psf.taps) // 2].mean(0).clip(0)
+    pyramid = pyramid_of([source]) if kernel.ndim == 2 else None
+    if pyramid is None or not 1 <= reach(kernel) < pyramid.shortest / 6:
+        return True
+    return mixes_light(pyramid, kernel, format)
 
 
 def _fit_repeated(preset: Preset, kernel: ChannelKernels, exposures: Sequence[Exposure]) -> Fitted:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from deblurcli.files.formats.table import members
+from deblurcli.files.storage.atomic import files_in
 from deblurcli.settings.parsing.place import split_part
 
 
@@ -27,6 +28,13 @@ class Checksums:
 
 
 def file_checksum(path: Path) -> str:
+    """A folder's is that of its files' names and checksums."""
+    if path.is_dir():
+        lines = (
+            f"{each.relative_to(path).as_posix()} {file_checksum(each)}\n"
+            for each in files_in(path)
+        )
+        return hashlib.sha256("".join(lines).encode(errors="surrogateescape")).hexdigest()
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

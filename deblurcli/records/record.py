@@ -20,7 +20,7 @@ RECORD_VERSION = 1
 Status = Literal["restored", "degraded", "skipped", "failed", "planned"]
 
 _MAX_BYTES = 64 << 20
-_LIBRARIES = ("numpy", "scipy", "numba")
+_LIBRARIES = ("numpy", "scipy", "numba", "onnxruntime")
 
 
 @dataclass(frozen=True)

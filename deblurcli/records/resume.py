@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from deblurcli.files.storage.atomic import leftovers, was_meant_for
+from deblurcli.files.storage.atomic import discard, leftovers, put, was_meant_for
 from deblurcli.records.checksums import Checksums, file_checksum
 from deblurcli.records.record import Record, Requested, read_record
 from deblurcli.records.task import Task
@@ -117,7 +117,7 @@ def clear_leftovers(tasks: Iterable[Task], folder: Path | None = None) -> None:
         with suppress(OSError):  # A folder that cannot be changed fails its files later.
             for leftover in leftovers(parent):
                 if not any(_complete(task, leftover) for task in own):
-                    leftover.unlink(missing_ok=True)
+                    discard(leftover)
 
 
 def _complete(task: Task, leftover: Path) -> bool:
@@ -128,7 +128,7 @@ def _complete(task: Task, leftover: Path) -> bool:
         if record and _holds(leftover, getattr(record.checksums, key)):
             if os.path.lexists(path) and _changed(path) > _changed(task.record):
                 return False  # It was put there afterwards.
-            leftover.replace(path)
+            put(leftover, path)
             return True
     return False
 
@@ -139,4 +139,4 @@ def _changed(path: Path) -> float:
 
 
 def _holds(path: Path, checksum: str | None) -> bool:
-    return path.is_file() and file_checksum(path) == checksum
+    return (path.is_file() or path.is_dir()) and file_checksum(path) == checksum

@@ -1,4 +1,3 @@
-"use strict";
 // Text from the records only ever enters the page as text nodes.
 
 const find = (selector) => document.querySelector(selector);
@@ -23,51 +22,12 @@ function draw(tag, attributes, ...children) {
 const figure = (content, caption) => make("figure", {}, content, make("figcaption", {}, caption));
 const picture = (src, alt, className = "") => figure(make("img", { src, alt, className }), alt);
 const columns = (...children) => make("div", { className: "columns" }, ...children);
+// A path or a SPEC may wrap after its separators, and a word only if it is wider than its column.
+const breakable = (text) => text.split(/(?<=[/\\,])/).flatMap((part) => [part, make("wbr", {})]);
 const messages = (row) => [
   ...(row.error ? [["failed", row.error]] : []),
   ...row.warnings.map((text) => ["warned", text]),
 ];
-
-function slider({ previews, box, extent: [width, height] }) {
-  const outline = make("div", { className: "box" });
-  ["left", "top", "width", "height"].forEach((side, i) => {
-    outline.style[side] = `${(100 * box[i]) / (i % 2 ? height : width)}%`;
-  });
-  const element = make(
-    "div",
-    { className: "slider", tabIndex: 0, role: "slider", ariaLabel: "Before and after" },
-    make("img", { src: previews[0], alt: "Before" }),
-    make("img", { src: previews[1], alt: "After", className: "after" }),
-    outline,
-    make("span", { className: "tag" }, "Before"),
-    make("span", { className: "tag right" }, "After"),
-    make("div", { className: "bar" }),
-  );
-  element.style.width = `${Math.max(120, Math.min(760, (640 * width) / height))}px`;
-  element.style.aspectRatio = Math.min(Math.max(width / height, 1 / 6), 16);
-  let at;
-  const move = (to) => {
-    at = Math.min(100, Math.max(0, to));
-    element.style.setProperty("--at", `${at}%`);
-    element.setAttribute("aria-valuenow", Math.round(at));
-  };
-  element.onpointerdown = (event) => {
-    element.setPointerCapture(event.pointerId);
-    element.onpointermove(event);
-  };
-  element.onpointermove = (event) => {
-    const frame = element.getBoundingClientRect();
-    if (event.buttons) move((100 * (event.clientX - frame.left)) / frame.width);
-  };
-  element.onkeydown = (event) => {
-    const step = { ArrowLeft: -5, ArrowRight: 5, Home: -100, End: 100 }[event.key];
-    if (!step) return;
-    event.preventDefault();
-    move(at + step);
-  };
-  move(50);
-  return element;
-}
 
 function curve([name, points]) {
   const captions = {
@@ -101,12 +61,12 @@ function show(row, scroll) {
   const data = JSON.parse(row.details.textContent);
   find("tr.open")?.classList.remove("open");
   row.element.classList.add("open");
-  const facts = data.facts.flatMap(([key, text]) => [make("dt", {}, key), make("dd", {}, text)]);
+  const facts = data.facts.flatMap(([key, text]) => [make("dt", {}, key), make("dd", {}, ...breakable(text))]);
   const parts = [
     make("h2", {}, row.name),
     ...messages(row).map(([className, text]) => make("p", { className }, text)),
     data.note && make("p", { className: "dim" }, data.note),
-    columns(data.previews && figure(slider(data), data.shown), make("dl", {}, ...facts)),
+    columns(data.previews && slider(data), make("dl", {}, ...facts)),
     data.crops &&
       columns(
         picture(data.crops[0], `Before, 1:1 at ${data.box[0]}, ${data.box[1]}`),
@@ -145,6 +105,10 @@ for (const row of rows) {
     find("#trouble ul").append(make("li", {}, name, " ", make("span", { className }, text)));
     find("#trouble").hidden = false;
   }
+}
+for (const [n, heading] of [...find("thead tr").children].entries()) {
+  const cells = rows.map((row) => row.element.children[n]);
+  if (!cells.some((cell) => cell.textContent)) for (const cell of [heading, ...cells]) cell.hidden = true;
 }
 find("#counts").textContent = Object.entries(counts)
   .map(([status, count]) => `${count} ${status}`)

@@ -90,7 +90,7 @@ def residual(pair: BeforeAfter, box: Window, psf: Psf, preset: Preset) -> np.nda
     before, after = pair.before, pair.after
     white = None
     if preset.linear_light:
-        white = Source(before.pixels, before.layout.axes, linear_light=True).white
+        white = Source(before.pixels, before.layout.axes).full_scale()
     observed = before.read(box)
     if pair.mask:
         observed[pair.mask.read(box) == 0] = np.nan

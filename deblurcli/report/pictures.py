@@ -12,12 +12,16 @@ from PIL import Image
 
 from deblurcli.model.arrays import Window
 from deblurcli.psf.taps import Psf
-from deblurcli.report.pair import BeforeAfter
+from deblurcli.report.pair import BeforeAfter, Planes
 
 _GAP = (150, 110, 160)
 """The colour of a pixel that has no value."""
 _KNEE = 0.04
 """An image whose median lies this low in its range is mostly dark sky, and is stretched."""
+_DETAIL = 26_000_000
+"""The pixels at 1:1 that a batch's images share."""
+_LONGEST_JPEG = 16_000
+"""Browsers may refuse a longer side."""
 
 
 @dataclass(frozen=True)
@@ -25,11 +29,14 @@ class Sizes:
     preview: int
     crop: int
     lossless: bool
+    detail: int = 0
+    """The pixels of the part that the slider can show at 1:1."""
 
     @classmethod
     def for_batch(cls, count: int) -> "Sizes":
         scale = min(1.0, math.sqrt(16 / max(count, 1)))
-        return cls(max(192, round(1200 * scale)), max(64, round(256 * scale)), count <= 100)
+        preview, crop = max(192, round(1200 * scale)), max(64, round(256 * scale))
+        return cls(preview, crop, count <= 100, _DETAIL // max(count, 2) * (count <= 100))
 
 
 @dataclass(frozen=True)
@@ -59,22 +66,56 @@ class Scaling:
 
 def comparison(pair: BeforeAfter, sizes: Sizes) -> tuple[dict[str, Any], Window]:
     """The previews and the crops, all under one scaling, and the crop's place."""
-    height, width = pair.before.extent
+    height, width = extent = pair.before.extent
     every = slice(None, None, max(1, max(height, width) // (sizes.preview * 3 // 2)))
     sides = (pair.before, pair.after)
     wholes = [side.light(side.read((every, every))) for side in sides]
     both = np.concatenate([whole[:, ::2, ::2].ravel() for whole in wholes])
     scaling = Scaling.of(both, pair.before.pixels.dtype)
     wholes = [scaling(whole) for whole in wholes]
-    box = _informative(wholes[0], every.step, (height, width), sizes.crop)
+    box = informative(wholes[0], every.step, extent, sizes.crop)
     shown = {
-        "previews": [_url(whole, False, sizes.preview) for whole in wholes],
-        "crops": [_url(scaling(side.light(side.read(box))), sizes.lossless) for side in sides],
-        "box": [box[1].start, box[0].start, *(side.stop - side.start for side in box[::-1])],
+        "previews": [_url(image_of(whole), False, sizes.preview) for whole in wholes],
+        "crops": [_url(_part(side, box, scaling), sizes.lossless) for side in sides],
+        "box": _corner_and_size(box),
         "extent": [width, height],
-        "shown": "; ".join(filter(None, (pair.label, f"both shown from {scaling}"))),
     }
-    return shown, box
+    notes = [pair.label, f"both shown from {scaling}"]
+    if max(extent) > sizes.preview:
+        part = _grown(box, extent, sizes.detail)
+        if part != box:
+            shown["detail"] = [_url(_part(side, part, scaling), False) for side in sides]
+        shown["place"] = place = _corner_and_size(part)
+        notes += ["only the outlined part has every pixel"] * (place[2:] != [width, height])
+    return shown | {"shown": "; ".join(filter(None, notes))}, box
+
+
+def _corner_and_size(box: Window) -> list[int]:
+    return [box[1].start, box[0].start, *(side.stop - side.start for side in box[::-1])]
+
+
+def _grown(box: Window, extent: tuple[int, ...], pixels: int) -> Window:
+    """About its middle, to so many pixels."""
+    zoom, sides = min(math.sqrt(pixels / math.prod(extent)), 1), []
+    for side, n in zip(box, extent, strict=True):
+        length = min(max(int(zoom * n), side.stop - side.start), _LONGEST_JPEG)
+        start = min(max((side.start + side.stop - length) // 2, 0), n - length)
+        sides.append(slice(start, start + length))
+    return tuple(sides)
+
+
+def _part(planes: Planes, box: Window, scaling: Scaling) -> Image.Image:
+    """Pixel for pixel, a strip at a time."""
+    rows, columns = box
+    image = None
+    for top in range(rows.start, rows.stop, 256):
+        strip = planes.read((slice(top, min(top + 256, rows.stop)), columns))
+        part = image_of(scaling(planes.light(strip)))
+        image = image or Image.new(part.mode, (part.width, rows.stop - rows.start))
+        image = image.convert("RGB") if part.mode != image.mode == "L" else image
+        image.paste(part, (0, top - rows.start))
+    assert image is not None
+    return image
 
 
 def kernel_views(psf: Psf, sizes: Sizes) -> list[dict[str, str]]:
@@ -88,7 +129,7 @@ def kernel_views(psf: Psf, sizes: Sizes) -> list[dict[str, str]]:
     return [
         {
             "caption": caption,
-            "url": _url(np.sqrt(view.clip(0) / view.max())[None], True, sizes.crop),
+            "url": _url(image_of(np.sqrt(view.clip(0) / view.max())[None]), True, sizes.crop),
         }
         for caption, view in views.items()
     ]
@@ -100,11 +141,11 @@ def residual_view(residual: np.ndarray, sizes: Sizes) -> dict[str, str]:
     shown = residual if len(residual) == 3 else residual.mean(0, keepdims=True)
     return {
         "caption": f"Residual, RMS {rms:.3g}" if known.size else "Residual, not known here",
-        "url": _url((0.5 + shown / (8 * rms or 1)).clip(0, 1), sizes.lossless),
+        "url": _url(image_of((0.5 + shown / (8 * rms or 1)).clip(0, 1)), sizes.lossless),
     }
 
 
-def _informative(preview: np.ndarray, step: int, extent: tuple[int, ...], side: int) -> Window:
+def informative(preview: np.ndarray, step: int, extent: tuple[int, ...], side: int) -> Window:
     """The box with the most edges, from a grid that keeps off the rim if it can."""
     grey = preview.mean(0)
     edges = np.nan_to_num(
@@ -124,12 +165,15 @@ def _informative(preview: np.ndarray, step: int, extent: tuple[int, ...], side: 
     return rows, columns
 
 
-def _url(unit: np.ndarray, lossless: bool, longest: int | None = None) -> str:
+def image_of(unit: np.ndarray) -> Image.Image:
     """Of values from 0 to 1, shaped (1 or 3, rows, columns)."""
     pixels = np.moveaxis(np.nan_to_num(unit) * 255, 0, -1).round().astype(np.uint8)
     if (gaps := np.isnan(unit).any(0)).any():
         pixels = np.where(gaps[..., None], np.array(_GAP, np.uint8), pixels)
-    image = Image.fromarray(pixels[..., 0] if pixels.shape[-1] == 1 else pixels)
+    return Image.fromarray(pixels[..., 0] if pixels.shape[-1] == 1 else pixels)
+
+
+def _url(image: Image.Image, lossless: bool, longest: int | None = None) -> str:
     if longest:
         image.thumbnail((longest, longest), Image.Resampling.LANCZOS)
     kind, data = "png" if lossless or max(image.size) < 64 else "jpeg", io.BytesIO()

@@ -48,8 +48,8 @@ class Preset(Section):
     """The empty tuple is `none`."""
     strength: Positive = 1.0
     """Scales the automatic weights: more is smoother, less is sharper."""
-    linear_light: bool = False
-    """Undo the sRGB curve before restoring, and apply it again afterwards."""
+    linear_light: bool | Literal["auto"] = False
+    """Undo the sRGB curve while restoring. `auto` does so if that explains the picture better."""
     no_data: Literal["auto"] | tuple[Finite, ...] = "auto"
     """Values that fill the regions without data. The empty tuple is `none`."""
     declared: bool = True

@@ -88,7 +88,7 @@ def test_lost_stars_are_counted():
 @pytest.mark.parametrize("tile", ["none", 100])
 def test_automatic_weights_that_fail_are_mended_and_the_record_repeats_that(monkeypatch, tile):
     misjudging(monkeypatch, 1 / 40)
-    result = restore(SOFT, DEFOCUS, tile=tile)
+    result = restore(SOFT, DEFOCUS, regulariser="patches", tile=tile)
     assert result.verdict == "good" and said(result, "failed its check")
     assert gain(SOFT, result.image, PHOTO) > 0.5
     again = restore(SOFT, DEFOCUS, preset=result.preset)

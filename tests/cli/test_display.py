@@ -37,7 +37,7 @@ def test_a_terminal_gets_bars_and_a_table_while_json_stays_clean(scene, tmp_path
         lines = process.stdout.read().splitlines()
     assert process.returncode == 0, shown
     assert [json.loads(line)["status"] for line in lines] == ["restored", "restored"]
-    for text in ("of 2 done", "Noise", "patches weight=", "[red]:cat:.png", r"b\x1b[31m.png"):
+    for text in ("of 2 done", "Noise", "learnt weight=", "[red]:cat:.png", r"b\x1b[31m.png"):
         assert text in shown.decode()
 
 

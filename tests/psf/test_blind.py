@@ -4,7 +4,8 @@ from scipy import ndimage, signal
 from skimage import data
 
 from deblurcli import restore
-from deblurcli.psf.blind.streaks import streak_kernel
+from deblurcli.model import srgb
+from deblurcli.psf.models import shapes
 from tests.oracles import blocks, psnr
 
 SCENE = data.camera()[::2, ::2].astype(float)
@@ -56,12 +57,22 @@ def test_an_image_without_a_kernel_to_find_comes_back_with_a_warning(image, reas
     assert reason in result.warnings[0]
 
 
-def test_streaks_of_light_give_their_path():
-    rng, night = np.random.default_rng(0), np.full((200, 200), 20.0)
-    night[25::50, 30::70] = rng.uniform(2000, 6000, (4, 3))
-    path = np.zeros((25, 25))
-    path[3:18, 9], path[17, 9:20] = 1, 2
-    path = ndimage.gaussian_filter(path / path.sum(), 0.7)
-    kernel = streak_kernel(ndimage.convolve(night, path) + rng.normal(0, 1, night.shape), 31, 1)
-    likeness = signal.correlate(kernel, path).max()
-    assert likeness / np.linalg.norm(kernel) / np.linalg.norm(path) > 0.85
+def photographed(kernel, linear_file=False):
+    light = srgb.to_linear(data.astronaut()[:400, 60:460].astype(float), 255)
+    blurred = signal.fftconvolve(light, kernel[..., None], "valid", axes=(0, 1)).clip(0)
+    values = blurred if linear_file else srgb.to_srgb(blurred, 255)
+    return np.random.default_rng(0).normal(values, 1).round().clip(0, 255).astype(np.uint8)
+
+
+@pytest.mark.parametrize("kernel", [shapes.disk(9), shapes.motion(41, 25)], ids=["disk", "motion"])
+def test_the_photo_preset_needs_neither_the_kind_nor_the_size(kernel):
+    result = restore(photographed(kernel), preset="photo", max_iter=2)
+    likeness = signal.correlate(result.kernel, kernel).max()
+    assert likeness / np.linalg.norm(result.kernel) / np.linalg.norm(kernel) > 0.9
+    assert result.preset.linear_light is True
+
+
+@pytest.mark.parametrize("linear_file", [False, True])
+def test_the_tone_curve_is_found_for_a_given_kernel(linear_file):
+    result = restore(photographed(hook(), linear_file), hook(), preset="photo", max_iter=2)
+    assert result.preset.linear_light is not linear_file

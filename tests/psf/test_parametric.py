@@ -7,12 +7,20 @@ import pytest
 from scipy.signal import fftconvolve
 from skimage import color, data
 
-from deblurcli.psf.blind.parametric import fit_model
+from deblurcli.image.source import Source
+from deblurcli.psf.blind.estimate import estimate_psf
 from deblurcli.psf.models import shapes
+from deblurcli.settings.loader import load_preset
 from deblurcli.settings.sections.kernels import DiskKernel, GaussianKernel, MotionKernel
 
 Model = Literal["gaussian", "disk", "motion"]
 every_model = pytest.mark.parametrize("model", ["gaussian", "disk", "motion"])
+
+
+def fit_model(crops, model, size):
+    preset = load_preset(None, {"kernel": f"blind:model={model},size={size or 'auto'}"})
+    fitted = estimate_psf([Source(crop, "YX") for crop in crops], preset, "npy")[1].estimate.model
+    return fitted and load_preset(None, {"kernel": fitted}).kernel
 
 
 def observed(name: str, kernel: np.ndarray, noise: float = 1.5) -> np.ndarray:

@@ -133,3 +133,38 @@ def test_in_a_browser():
         assert page.locator("tbody tr:visible").count() == 1
     assert [each for each in requests if not each.startswith("data:")] == [url]
     assert not errors
+
+
+def test_the_slider_zooms_to_every_pixel_and_pans():
+    driver = pytest.importorskip("playwright.sync_api")
+    program = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
+    if program is None:
+        pytest.skip("no browser on PATH")
+    stripes = np.tile(np.array([40, 220], "u1"), (600, 900))
+    iio.imwrite("in/wide.png", stripes)
+    Path("in/a.npy").unlink(missing_ok=True)
+    run("-k none --regulariser none")
+    with driver.sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=program, args=FLAGS).new_page()
+        page.goto(Path("r.html").absolute().as_uri())
+        slider, scene = page.get_by_role("slider"), page.locator(".after .scene")
+
+        def contrast():
+            return iio.imread(slider.screenshot())[60:90, 40:200, 0].std()
+
+        assert contrast() < 20
+        page.get_by_role("button", name="1:1").click()
+        assert contrast() > 80
+        frame, first = slider.bounding_box(), scene.bounding_box()
+        assert first["width"] == 1800
+        page.mouse.move(frame["x"] + 200, frame["y"] + 100)
+        page.mouse.down()
+        page.mouse.move(frame["x"] + 130, frame["y"] + 100, steps=3)
+        page.mouse.up()
+        assert scene.bounding_box()["x"] == pytest.approx(first["x"] - 70, abs=1)
+        assert slider.get_attribute("aria-valuenow") == "50"
+        slider.press("0")
+        assert scene.bounding_box()["width"] == pytest.approx(frame["width"], abs=1)
+        headings = page.locator("th:visible").all_inner_texts()
+        assert "Verdict" in headings
+        assert "PSNR" not in headings

@@ -12,6 +12,8 @@ from deblurcli.files.formats import jpeg, long_tail, microscopes, npy, pillow, p
 from deblurcli.files.formats.fits import reader as fits
 from deblurcli.files.formats.fits import writer as fits_writer
 from deblurcli.files.formats.tiff import reader, sets, tags, writer
+from deblurcli.files.formats.zarr import reader as zarr
+from deblurcli.files.formats.zarr import writer as zarr_writer
 from deblurcli.files.picture import Metadata, Picture
 from deblurcli.settings.parsing.place import split_part
 
@@ -92,6 +94,16 @@ FORMATS = {
     ),
     "fits": _FITS,
     "fits.gz": _FITS._replace(suffixes=(".fits.gz", ".fit.gz", ".fts.gz"), signature=rb"\x1f\x8b"),
+    "zarr": Format(
+        (".ome.zarr", ".zarr"),
+        None,
+        *(zarr.read, zarr_writer.write, zarr_writer.check),
+        peek=zarr.peek,
+        read_part=zarr.read,
+        several=True,
+        streamed=True,
+        folder=True,
+    ),
     "jpeg12": Format((), None, jpeg.read),
     "bmp": _by_imageio("bmp", ".bmp .dib", rb"BM.{12}[\x0c-\x7c]\x00"),
     "webp": _by_imageio("webp", ".webp", rb"RIFF.{4}WEBP"),
@@ -130,8 +142,10 @@ def image_suffix(path: Path) -> str:
 
 def format_of_content(path: Path) -> str | None:
     named = format_of_name(path)
+    if is_image_folder(split_part(path)[0]):
+        return named
     if path.is_dir():
-        return named if is_image_folder(path) else "planes"
+        return "planes"
     try:
         with split_part(path)[0].open("rb") as file:
             start = file.read(16)
@@ -150,6 +164,13 @@ def format_of_content(path: Path) -> str | None:
 def is_image_folder(path: Path) -> bool:
     name = format_of_name(path)
     return name is not None and FORMATS[name].folder and path.is_dir()
+
+
+def is_replaceable(path: Path) -> bool:
+    """Whether an output may take its place. No folder may go but an image, or an empty one."""
+    if not path.is_dir():
+        return True
+    return is_image_folder(path) and (zarr.is_store(path) or not any(path.iterdir()))
 
 
 def is_plain_folder(path: Path) -> bool:

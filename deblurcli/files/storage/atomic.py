@@ -9,6 +9,7 @@ cannot be renamed.
 import hashlib
 import os
 import secrets
+import shutil
 import stat
 import sys
 from collections.abc import Iterator, Sequence
@@ -30,6 +31,7 @@ def replacing_all(*paths: Path) -> Iterator[list[Path]]:
     """Like `replacing`, for several files. All are on disk before the first is renamed.
 
     A file that is replaced hands on its permissions, and a symbolic link is written through.
+    A writer may put a folder in the place of its temporary file.
     """
     with ExitStack() as cleanup:
         named, paths = paths, tuple(map(_through_link, paths))
@@ -43,7 +45,8 @@ def replacing_all(*paths: Path) -> Iterator[list[Path]]:
                 raise OSError(error.errno, error.strerror, str(name)) from None
         yield temporaries
         for temporary, path in zip(temporaries, paths, strict=True):
-            _sync(temporary, os.O_RDWR)
+            for file in files_in(temporary):
+                _sync(file, os.O_RDWR)
             _inherit(temporary, path)
         try:
             _rename(temporaries, paths)
@@ -70,6 +73,27 @@ def leftovers(folder: Path) -> Iterator[Path]:
             yield path
 
 
+def files_in(path: Path) -> list[Path]:
+    """A folder's at any depth, in order, or the one file."""
+    return sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
+
+
+def put(temporary: Path, path: Path) -> None:
+    """A folder cannot replace another entry in one step, so the old entry first steps aside."""
+    if not (temporary.is_dir() and os.path.lexists(path)):
+        temporary.replace(path)
+        return
+    old = temporary.with_name(f".old{temporary.name}")
+    path.replace(old)
+    try:
+        temporary.replace(path)
+    finally:
+        if os.path.lexists(path):
+            discard(old)
+        else:
+            old.replace(path)
+
+
 def was_meant_for(leftover: Path, path: Path) -> bool:
     return leftover.name.startswith(_prefix(path))
 
@@ -81,7 +105,7 @@ def _prefix(path: Path) -> str:
 
 def _through_link(path: Path) -> Path:
     target = Path(os.path.realpath(path)) if path.is_symlink() else path
-    return target if target.is_file() or not os.path.lexists(target) else path
+    return target if target.is_file() or target.is_dir() or not os.path.lexists(target) else path
 
 
 def _claim(folder: Path, cleanup: ExitStack) -> str:
@@ -89,7 +113,7 @@ def _claim(folder: Path, cleanup: ExitStack) -> str:
     while True:
         token = secrets.token_hex(4)
         lock = folder / f".{token}{LOCK_SUFFIX}"
-        cleanup.callback(_discard, lock)
+        cleanup.callback(discard, lock)
         descriptor = os.open(lock, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
         cleanup.callback(os.close, descriptor)
         if _lock(descriptor) and lock.exists():  # Else another run swept it before the lock.
@@ -98,7 +122,7 @@ def _claim(folder: Path, cleanup: ExitStack) -> str:
 
 def _create(path: Path, token: str, cleanup: ExitStack) -> Path:
     temporary = path.with_name(_prefix(path) + token + PARTIAL_SUFFIX)
-    cleanup.callback(_discard, temporary)
+    cleanup.callback(discard, temporary)
     mode = 0o600 if path.is_file() else 0o666
     os.close(os.open(temporary, os.O_RDWR | os.O_CREAT | os.O_EXCL, mode))
     return temporary
@@ -106,7 +130,7 @@ def _create(path: Path, token: str, cleanup: ExitStack) -> Path:
 
 def _inherit(temporary: Path, path: Path) -> None:
     with suppress(OSError):  # Nothing is replaced, or the file system has no permissions.
-        if stat.S_ISREG((old := path.stat()).st_mode):
+        if stat.S_IFMT((old := path.stat()).st_mode) == stat.S_IFMT(temporary.stat().st_mode):
             temporary.chmod(old.st_mode & 0o777)
             if sys.platform != "win32":
                 os.chown(temporary, -1, old.st_gid)
@@ -131,7 +155,7 @@ def _rename(temporaries: Sequence[Path], paths: Sequence[Path]) -> None:
     while len(remaining) > 1 and not remaining[0][0].exists():
         del remaining[0]
     for temporary, path in remaining:
-        temporary.replace(path)
+        put(temporary, path)
 
 
 def _sync(path: Path, flags: int) -> None:
@@ -142,6 +166,9 @@ def _sync(path: Path, flags: int) -> None:
         os.close(descriptor)
 
 
-def _discard(temporary: Path) -> None:
+def discard(temporary: Path) -> None:
     with suppress(OSError):
-        temporary.unlink()
+        if temporary.is_dir() and not temporary.is_symlink():
+            shutil.rmtree(temporary)
+        else:
+            temporary.unlink()

@@ -58,10 +58,10 @@ def _needs(preset: Preset, dimensions: int, bounded: bool) -> str | None:
     return None if bounded else "a method that takes bounds"
 
 
-def _separate(section: SkyTerm[Never], problem: Problem, sigma: np.ndarray) -> Separation:
+def _separate(section: SkyTerm[Never], problem: Problem, noise: np.ndarray) -> Separation:
     from deblurcli.priors.sky.separation import separate
 
-    return separate(section, problem, sigma)
+    return separate(section, problem, noise)
 
 
 SKY = Prior(

@@ -19,10 +19,11 @@ _CONTRAST = 10
 """Deviations of the noise: the size of the scene's features, for the solver's step sizes."""
 
 
-def separate(section: SkyTerm[Never], problem: Problem, sigma: np.ndarray) -> Separation:
+def separate(section: SkyTerm[Never], problem: Problem, noise: np.ndarray) -> Separation:
     fidelity, blur, data = problem.fidelity, problem.blur, problem.fidelity.data
-    clipped = np.zeros(sigma.shape, bool) if fidelity.clipped is None else fidelity.clipped
-    sigma = np.where(clipped, np.inf, sigma)
+    clipped = np.zeros(data.shape, bool) if fidelity.clipped is None else fidelity.clipped
+    with np.errstate(divide="ignore"):
+        sigma = np.maximum(noise, 1e-3 * section.sigma) / np.sqrt(fidelity.weights() * ~clipped)
     fields = _fields(section, blur, data, np.square(sigma, dtype=np.float64), clipped)
     stars = np.array([field.unit * field.model for field in fields], data.dtype)
     rest = scene.remainder(data, stars, sigma, section, fields[0].fwhm)

@@ -1,88 +1,107 @@
 """The few parameters of a Gaussian, a disk or a straight streak, from the blurred image alone."""
 
 from collections.abc import Callable, Sequence
-from typing import Literal
 
 import numpy as np
 from scipy import ndimage, optimize
 
+from deblurcli.estimate.neighbours import smoothed
 from deblurcli.estimate.periodogram import Periodogram
+from deblurcli.psf.blind.forms import POINT
+from deblurcli.psf.blind.pyramid import Sight
+from deblurcli.psf.blind.sketch import Sketch
 from deblurcli.psf.models import shapes
 from deblurcli.settings.sections.kernels import DiskKernel, GaussianKernel, MotionKernel
 
-_LEAST_SIDE = 24
+Model = GaussianKernel | DiskKernel | MotionKernel
+
+
+_SHOWN = 0.35
+"""The correlation from which a spectrum shows a kernel's dips."""
+
 _LEAST_SHARE = 0.01
 """Of frequencies above the noise. With fewer there is no scene to judge by."""
-_LEAST_GAIN = 0.9
-"""A blur must bring the misfit down to this share of what no blur leaves."""
 _SOFTNESS = 0.55
 """The sigma that a sharp photograph usually shows, from its lens and sensor."""
 _SHARP_SIGMA = 0.85
 
 
-def fit_model(
-    crops: Sequence[np.ndarray], model: Literal["gaussian", "disk", "motion"], size: int | None
-) -> GaussianKernel | DiskKernel | MotionKernel | None:
-    """Crops are grey and finite. None if they are sharp, or have too little structure to tell.
-
-    `size` bounds the kernel's width, which for a Gaussian counts as four sigma.
-    """
-    crops = [crop for crop in crops if min(crop.shape) >= _LEAST_SIDE and np.ptp(crop) > 0]
-    if not crops:
+def gaussian(crops: Sequence[Sight], size: int) -> GaussianKernel | None:
+    """What bends the spectrum away from a power law, beyond a usual lens. `size` is four sigma."""
+    side = min(min(min(crop.stored.shape) for crop in crops) - 1, 128)
+    spectrum = Periodogram([crop.stored for crop in crops], side)
+    if spectrum.fit(POINT).share < _LEAST_SHARE:
         return None
-    shortest = max(min(crop.shape) for crop in crops)
-    width = min(size or min(shortest // 4 + 1, 61), shortest // 2)
-    side = min(shortest - 1, max(128, 2 * width + 2))
-    scale = max(np.ptp(crop) for crop in crops)
-    crops = [crop / scale for crop in crops if min(crop.shape) > side]
-    spectrum = Periodogram(crops, side)
-    if spectrum.fit(np.ones((1, 1))).share < _LEAST_SHARE:
-        return None
-    if model == "gaussian":
-        return _gaussian(spectrum, width)
-    return _disk(spectrum, width) if model == "disk" else _motion(spectrum, width)
 
-
-def _gaussian(spectrum: Periodogram, width: int) -> GaussianKernel | None:
-    # With no dips to go by, the blur is what bends the spectrum away from a power law.
     def cost(sigma: float) -> float:
         return spectrum.fit(shapes.gaussian(sigma), stiffness=1).cost
 
-    total, _ = _search(cost, 0.3, np.hypot(width / 4, _SOFTNESS), 1.25)
+    total, _ = _search(cost, 0.3, np.hypot(min(size, 61) / 4, _SOFTNESS), 1.25)
     if total < _SHARP_SIGMA:
         return None
     return GaussianKernel(sigma=round(float(np.sqrt(total**2 - _SOFTNESS**2)), 2))
 
 
-def _disk(spectrum: Periodogram, width: int) -> DiskKernel | None:
-    radius, cost = _search(lambda r: spectrum.fit(shapes.disk(r)).cost, 0.8, width / 2, 1.06)
-    if radius < 1.3 or not _is_blurred(spectrum, cost):
-        return None
-    return DiskKernel(radius=round(radius, 2))
+def taps_of(model: Model) -> np.ndarray:
+    return getattr(shapes, model.type)(**model.model_dump(exclude={"type"}))
 
 
-def _motion(spectrum: Periodogram, width: int) -> MotionKernel | None:
+def magnified(model: Model, factor: float) -> Model:
+    key = {"gaussian": "sigma", "disk": "radius", "motion": "length"}[model.type]
+    return model.replace(**{key: round(getattr(model, key) * factor, 2)})
+
+
+def softnesses(finest: bool) -> list[Model]:
+    """A Gaussian has no dips to fit, so a few widths are simply tried."""
+    return [GaussianKernel(sigma=s) for s in ((0.6, 0.8, 1.05, 1.35) if finest else (1.15, 1.6))]
+
+
+def disk(spectrum: Periodogram, low: float, high: float) -> DiskKernel:
+    def cost(radius: float) -> float:
+        return -spectrum.dips(shapes.disk(radius))[0]
+
+    return DiskKernel(radius=round(_search(cost, low, max(high, 1.1 * low), 1.05)[0], 2))
+
+
+def motion(spectrum: Periodogram, width: float, ends: np.ndarray | None = None) -> MotionKernel:
+    """`ends` are rows and columns that the streak may span."""
+
     def polar(end: np.ndarray) -> tuple[float, float]:
-        length = float(np.clip(np.hypot(*end), 1, width))
+        length = float(np.clip(np.hypot(*end), 2.5, max(width, 3)))
         return length, float(np.degrees(np.arctan2(-end[0], end[1])))
 
     def cost(end: np.ndarray) -> float:
-        return spectrum.fit(shapes.motion(*polar(end))).cost
+        return -spectrum.dips(shapes.motion(*polar(end)))[0]
 
-    def refined(end: np.ndarray) -> optimize.OptimizeResult:
-        simplex = end + 0.7 * np.eye(3, 2)
-        options = {"initial_simplex": simplex, "xatol": 0.08, "fatol": 1, "maxfev": 25}
-        return optimize.minimize(cost, end, method="Nelder-Mead", options=options)
-
-    starts = sorted(_streak_ends(spectrum, width), key=cost)[:2]
-    best = min(map(refined, starts), key=lambda result: result.fun)
-    length, angle = polar(best.x)
-    if length < 2.8 or not _is_blurred(spectrum, best.fun):
-        return None
-    return MotionKernel(length=round(length, 2), angle=round(angle, 1) % 180)
+    end = min(_streak_ends(spectrum, width) if ends is None else ends, key=cost)
+    options = {"initial_simplex": end + 0.7 * np.eye(3, 2), "xatol": 0.08, "fatol": 1, "maxfev": 30}
+    length, angle = polar(optimize.minimize(cost, end, method="Nelder-Mead", options=options).x)
+    return MotionKernel(length=round(length, 2), angle=round(angle % 180, 1))
 
 
-def _streak_ends(spectrum: Periodogram, width: int) -> np.ndarray:
+def refitted(model: Model, spectrum: Periodogram) -> Model:
+    """Near where it is, if this spectrum shows its dips."""
+    near = model
+    if model.type == "disk":
+        near = disk(spectrum, model.radius / 1.06, model.radius * 1.06)
+    if model.type == "motion":
+        turn = np.radians(model.angle)
+        end = model.length * np.array([[-np.sin(turn), np.cos(turn)]])
+        near = motion(spectrum, 1.2 * model.length, end)
+    return near if spectrum.dips(taps_of(near))[0] > _SHOWN else model
+
+
+def smoothest_line(sketch: Sketch, length: float) -> MotionKernel:
+    """Along the direction in which the picture has the least fine detail."""
+    slopes = np.array(np.gradient(sketch.data - smoothed(sketch.data, 5)))
+    slopes *= sketch.weight * sketch.counted.all(0) / sketch.least**0.25
+    down, across = np.linalg.eigh(np.einsum("ayx,byx->ab", slopes, slopes))[1][:, 0]
+    return MotionKernel(
+        length=max(length, 1), angle=float(np.degrees(np.arctan2(-down, across))) % 180
+    )
+
+
+def _streak_ends(spectrum: Periodogram, width: float) -> np.ndarray:
     """Rows and columns that a streak may span: the cepstrum's pits, and a fan of lengths."""
     cepstrum = ndimage.gaussian_filter(spectrum.cepstrum(), 0.5)
     ends = np.moveaxis(np.indices(cepstrum.shape), 0, -1) - len(cepstrum) // 2
@@ -103,7 +122,3 @@ def _search(
     bounds = ladder[max(best - 1, 0)], ladder[min(best + 1, len(ladder) - 1)]
     result = optimize.minimize_scalar(cost, bounds=bounds, options={"xatol": 0.01})
     return float(result.x), float(result.fun)
-
-
-def _is_blurred(spectrum: Periodogram, cost: float) -> bool:
-    return cost < _LEAST_GAIN * spectrum.fit(np.ones((1, 1))).cost

@@ -143,11 +143,11 @@ class GridKernels(Section):
 
 
 class BlindKernel(Section):
-    """Estimated from the image: any shape up to `size` pixels wide, or one of the models."""
+    """Estimated from the image: the best model or a named one, up to `size` pixels wide."""
 
     type: Literal["blind"] = "blind"
     size: Annotated[int, Field(ge=3, le=255)] | Literal["auto"] = "auto"
-    model: Literal["shake", "gaussian", "disk", "motion"] = "shake"
+    model: Literal["auto", "shake", "gaussian", "disk", "motion"] = "auto"
 
 
 KernelSettings = Annotated[

@@ -153,11 +153,13 @@ class LpTerm(FrameTerm[Open]):
     of: Literal["pixels", "gradients", "haar", "framelet", "shearlet"] = "pixels"
 
 
-class PatchTerm(Weighted[Open]):
-    """Ours: TV with this weight and knee, then rounds of filtering groups of similar patches."""
+class Piloted(Weighted[Open]):
+    """A stage that goes on from the result of TV with this weight and knee."""
 
-    type: Literal["patches"] = "patches"
     knee: NonNegative | Open = AUTO
+
+
+class Patches(Piloted[Open]):
     level: Positive | Open = AUTO
     """The size of the detail that the filter treats as noise."""
     coupling: Positive | Open = AUTO
@@ -171,6 +173,28 @@ class PatchTerm(Weighted[Open]):
     """Pixels between reference patches."""
     radius: Annotated[int, Field(ge=2, le=64)] = 7
     """Of the search."""
+
+
+class PatchTerm(Patches[Open]):
+    """Ours: TV with this weight and knee, then rounds of filtering groups of similar patches."""
+
+    type: Literal["patches"] = "patches"
+
+
+class LearntTerm(Patches[Open]):
+    """Ours: TV with this weight and knee, a small trained network, and then the patch stage."""
+
+    type: Literal["learnt"] = "learnt"
+    sigma: Positive | Open = AUTO
+    """The noise that the network is told of, at the image's mean brightness."""
+    kernel_error: Annotated[Finite, Field(ge=0, le=1)] | Open = AUTO
+    """From 0 for an exact kernel to 1 for a rough estimate."""
+    views: Literal[1, 2, 4, 8] | Open = AUTO
+    """Average the results for so many mirrored and turned views of the image."""
+    share: Annotated[Finite, Field(ge=0, le=1)] | Open = AUTO
+    """Of the patch stage in a mean with the network's result. At 0 it does not run."""
+    weights: Annotated[str, Field(pattern="^[0-9a-f]{16}$")] | Open = AUTO
+    """The start of the SHA-256 of the network's file."""
 
 
 class SkyTerm(Weighted[Open]):
@@ -192,6 +216,7 @@ class SkyTerm(Weighted[Open]):
 
 TermSettings = Annotated[
     PatchTerm[Open]
+    | LearntTerm[Open]
     | SkyTerm[Open]
     | TvTerm[Open]
     | HessianTerm[Open]

@@ -1,0 +1,1 @@
+"""OME-Zarr: a folder of chunks, with a pyramid of reduced copies."""

@@ -1,0 +1,69 @@
+"""A small trained network that goes on from a TV result, and the patch stage after it."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Never
+
+import numpy as np
+
+from deblurcli.model.problem import Problem
+from deblurcli.priors.learnt import graphs
+from deblurcli.priors.learnt.design import LATTICE
+from deblurcli.priors.learnt.stage import steps
+from deblurcli.priors.patches import PATCHES
+from deblurcli.priors.prior import Guide, Setting, Stage
+from deblurcli.settings.section import chosen
+from deblurcli.settings.sections.objective import LearntTerm
+from deblurcli.solvers.driver import Step, relative_change
+
+_MARGIN = 16
+_PILOT_SHARE, _SLACK = 0.55, 12
+"""Of TV's own weight, except for counts, and times its tolerance. A rough pilot is enough."""
+_INEXACT_NOISE, _INEXACT_ERROR = 1.9, 0.2
+"""The factor on the noise and the `kernel_error` for a kernel that is clearly inexact."""
+_VIEWS, _SHARE = 2, 0.4
+"""For grey. Colours tell the network so much more that it needs neither, at thrice the cost."""
+
+
+def _weigh(section: LearntTerm, guide: Guide) -> LearntTerm[Never]:
+    weights = chosen(section.weights, graphs.NEWEST)
+    graphs.check_weights(weights)
+    inexact, survey = guide.amounts.inexact, guide.survey
+    sigma = survey.spectrum.sigma * guide.strength**0.5 * _INEXACT_NOISE**inexact
+    pilot, grey = 1 if survey.noise.type == "poisson" else _PILOT_SHARE, survey.channels == 1
+    told = section.replace(
+        sigma=chosen(section.sigma, sigma),
+        kernel_error=chosen(section.kernel_error, _INEXACT_ERROR * inexact),
+        views=chosen(section.views, _VIEWS if grey else 1),
+        share=chosen(section.share, _SHARE * grey),
+        weights=weights,
+    )
+    return PATCHES.weigh(told, guide).replace(weight=chosen(section.weight, pilot * guide.coupled))
+
+
+def _stage(section: LearntTerm[Never], problem: Problem) -> Stage:
+    assert PATCHES.stage
+    if (patches := PATCHES.stage(section, problem) if section.share else None) is None:
+        return Stage(section.views, partial(steps, section), _SLACK)
+
+    def both(setting: Setting, pilot: np.ndarray, count: int) -> Iterator[Step]:
+        views, learnt = min(section.views, count), pilot
+        for step in steps(section, setting, pilot, views):
+            yield step
+            learnt = step.x
+        last = learnt
+        for step in patches.steps(setting, learnt, count - views):
+            before, last = last, learnt + section.share * (step.x - learnt)
+            yield Step(last, relative_change(last, before))
+
+    return Stage(section.views + patches.rounds, both, _SLACK)
+
+
+LEARNT = PATCHES._replace(
+    weigh=_weigh,
+    cost=lambda _: 200,
+    margin=lambda section: max(_MARGIN, section.radius),
+    lattice=lambda section: math.lcm(LATTICE, section.stride if section.share else 1),
+    stage=_stage,
+)

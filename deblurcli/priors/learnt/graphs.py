@@ -1,0 +1,77 @@
+"""The shipped weights, run by ONNX Runtime."""
+
+import hashlib
+import io
+import os
+import zipfile
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from deblurcli.errors import SettingsError
+from deblurcli.priors.learnt.design import DIALS
+from deblurcli.runtime.threads import threads_for
+
+FOLDER = Path(__file__).parent / "weights"
+"""Each file is named by the start of its SHA-256. A released one is never removed."""
+NEWEST = "1a5cd3427325de68"
+
+
+def check_weights(name: str) -> None:
+    if not (FOLDER / f"{name}.zip").is_file():
+        known = ", ".join(sorted(path.stem for path in FOLDER.glob("*.zip")))
+        raise SettingsError(f"no learnt weights are called {name}; this version has {known}")
+
+
+def plan(weights: str, features: np.ndarray) -> list[dict[str, float]]:
+    """The dials of each round."""
+    (values,) = _session(weights, "planner", 1, os.getpid()).run(None, {"features": features[None]})
+    return [dict(zip(DIALS, row, strict=True)) for row in values.reshape(-1, len(DIALS)).tolist()]
+
+
+def run_round(
+    weights: str, number: int, planes: np.ndarray, state: list[np.ndarray]
+) -> list[np.ndarray]:
+    """The change to the estimate, and the features for the next round."""
+    session = _session(weights, f"round{number}", threads_for(planes.size), os.getpid())
+    old = {f"old{depth}": features for depth, features in enumerate(state)}
+    return session.run(None, {"planes": planes[None], **old})
+
+
+@cache
+def _archive(weights: str) -> dict[str, bytes]:
+    check_weights(weights)
+    path = FOLDER / f"{weights}.zip"
+    content = path.read_bytes()
+    if not hashlib.sha256(content).hexdigest().startswith(weights):
+        raise SettingsError(f"{path} is damaged; install deblur again")
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return {Path(name).stem: archive.read(name) for name in archive.namelist()}
+
+
+@cache
+def _runtime() -> Any:
+    # Unless this is set before it loads, ONNX Runtime reports its use over the network.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+    import onnxruntime as runtime
+
+    runtime.disable_telemetry_events()
+    # One pool of memory for all sessions, which grows by no more than is asked for.
+    memory = runtime.OrtMemoryInfo(
+        "Cpu", runtime.OrtAllocatorType.ORT_ARENA_ALLOCATOR, 0, runtime.OrtMemType.DEFAULT
+    )
+    runtime.create_and_register_allocator(memory, runtime.OrtArenaCfg(0, 1, -1, -1))
+    return runtime
+
+
+@cache
+def _session(weights: str, graph: str, threads: int, process: int) -> Any:
+    """Keyed by process, because a forked child inherits a session without its threads."""
+    options = _runtime().SessionOptions()
+    options.intra_op_num_threads, options.log_severity_level = threads, 3
+    options.enable_mem_pattern = False
+    options.add_session_config_entry("session.use_env_allocators", "1")
+    options.add_session_config_entry("session.force_spinning_stop", "1")
+    return _runtime().InferenceSession(_archive(weights)[graph], options, ["CPUExecutionProvider"])

@@ -1,0 +1,89 @@
+"""The network's rounds, from a TV result.
+
+Each round blurs the estimate, takes its misfit to the data, and deconvolves that with a calm and a
+bold Wiener filter. A U-Net sees the estimate, both corrections, the misfit and the noise, and
+decides what to keep. training/learnt/network.py has the same steps in PyTorch.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from deblurcli.model.basis import corner
+from deblurcli.model.problem import Problem
+from deblurcli.priors.learnt import graphs
+from deblurcli.priors.learnt.blocks import Blocks
+from deblurcli.priors.learnt.design import BLACK
+
+_HELD = 0.7
+"""The share of each change that is taken back beyond the frame. The network was not scored there,
+and what it gets wrong there echoes into the picture."""
+
+
+class Evidence(NamedTuple):
+    """What the network is told of the data. Images are shaped like them."""
+
+    noise: np.ndarray
+    """Each pixel's deviation, in one channel."""
+    seen: np.ndarray
+    """Each pixel's weight, from 0 to 1."""
+    features: np.ndarray
+    white: float | None
+    """If the data are linear light."""
+
+
+def run_network(
+    problem: Problem, pilot: np.ndarray, evidence: Evidence, weights: str, view: int = 0
+) -> np.ndarray:
+    """The network sees the scene in one of 8 mirrored and turned `view`s."""
+    blur, basis, white = problem.blur, problem.blur.basis, evidence.white
+    unit = white or problem.contrast or 1.0
+    rough = sum(2 - 2 * np.cos(basis.frequencies(axis)) for axis in basis.axes)
+    rough, power = np.asarray(rough, pilot.dtype), blur.power / len(blur.taps)
+    slope: np.ndarray | float = 1 / unit
+    noise, z = evidence.noise / unit, pilot / unit
+    if white:
+        slope = 0.5 / unit / np.sqrt(np.maximum(problem.fidelity.target / unit, 0) + BLACK)
+        noise, z = evidence.noise * slope.mean(0), np.sqrt(np.maximum(z, 0) + BLACK)
+    noise, x = blur.guess(noise), pilot
+    beyond = np.ones(z.shape[1:], bool)
+    beyond[blur.window[1:]] = False
+    held = z[:, beyond]
+    margins = ((0, 0), *blur.margins)
+    # Three channels are colours. Any other number are so many grey images.
+    parts = [slice(3)] if len(z) == 3 else [slice(n, n + 1) for n in range(len(z))]
+    nets = [Blocks(weights, view) for _ in parts]
+    for number, dial in enumerate(graphs.plan(weights, evidence.features)):
+        misfit = problem.fidelity.target - blur.apply(x)
+        binding = evidence.seen
+        if problem.fidelity.clipped is not None:
+            binding = binding * ~(problem.fidelity.clipped & (misfit < 0))
+        misfit *= binding
+        back = (basis.forward(blur.spread(misfit / unit)) * blur.spectrum.conj()).sum(0)
+        calm, bold = (
+            basis.inverse(back / (power + dial[name] + dial[f"{name}_slope"] * rough))[
+                corner(blur.scene)
+            ]
+            for name in ("calm", "bold")
+        )
+        if white:
+            base = np.maximum(z, BLACK**0.5)
+            calm, bold = (
+                s / (base + np.sqrt(np.maximum(x / unit + s, 0) + BLACK)) for s in (calm, bold)
+            )
+        gaps = 1 - np.pad(binding.mean(0, keepdims=True), margins)
+        images = [
+            (z - z.mean((1, 2), keepdims=True), 0.5),
+            (calm, dial["calm_gain"]),
+            (bold, dial["bold_gain"]),
+        ]
+        images += [(np.pad(misfit * slope, margins), dial["misfit_gain"])]
+        images += [(noise * gaps, dial["gap_gain"])]
+        images += [(noise, dial[name]) for name in ("first_hint", "second_hint", "third_hint")]
+        z += dial["step"] * calm
+        for part, net in zip(parts, nets, strict=True):
+            own = [(image[part] if len(image) > 1 else image, gain) for image, gain in images]
+            net.improve(z[part], own, number)
+        z[:, beyond] += _HELD * (held - z[:, beyond])
+        x = unit * (z * np.abs(z) - BLACK if white else z)
+    return x

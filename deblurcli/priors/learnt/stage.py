@@ -1,0 +1,72 @@
+"""The learnt prior on one problem: what the network is told, and how far it is believed."""
+
+from collections.abc import Iterator
+from typing import Never
+
+import numpy as np
+
+from deblurcli.estimate.neighbours import fill, smoothed
+from deblurcli.model.problem import Problem
+from deblurcli.priors.learnt.design import features
+from deblurcli.priors.learnt.rounds import Evidence, run_network
+from deblurcli.priors.plug_and_play import live_channels
+from deblurcli.priors.prior import Setting
+from deblurcli.settings.sections.objective import LearntTerm
+from deblurcli.solvers.driver import Step, relative_change
+
+_NEAR = 9
+"""Pixels across the squares in which a misfit is judged."""
+_ASTRAY = 3.0, 6.0
+"""Between these multiples of the squared misfit that is allowed, the pilot takes over."""
+_KERNEL_MISFIT = 3
+"""The squared misfit that a `kernel_error` of 1 adds, in units of the noise's variance."""
+
+
+def steps(
+    section: LearntTerm[Never], setting: Setting, pilot: np.ndarray, views: int
+) -> Iterator[Step]:
+    """The running mean over the views, each of which starts from the mean before."""
+    problem, mean = setting.problem, pilot
+    relative, seen = _noise_and_weights(setting)
+    noise, measured = relative * section.sigma, relative * (setting.sigma or section.sigma)
+    share = min(section.sigma / problem.contrast, 1)
+    error = section.kernel_error
+    known = features(share, problem.blur.taps, error, len(pilot) == 3, bool(setting.white))
+    evidence, dead = Evidence(noise, seen, known, setting.white), np.ones(len(pilot), bool)
+    dead[live_channels(problem)] = False
+    allowed = np.maximum(_misfit(problem, pilot, measured), 1 + _KERNEL_MISFIT * error)
+    for view in range(views):
+        x = run_network(problem, mean, evidence, section.weights, view)
+        x[dead] = pilot[dead]
+        before, mean = mean, mean + (x - mean) / (view + 1)
+        if view == views - 1:
+            mean = _held_close(problem, problem.project(mean), pilot, measured, allowed)
+        yield Step(mean, relative_change(mean, before))
+
+
+def _noise_and_weights(setting: Setting) -> tuple[np.ndarray, np.ndarray]:
+    """The noise over the usual one, and the share of each pixel's misfit that is corrected."""
+    weight = setting.problem.fidelity.weight
+    relative = setting.noise / setting.sigma if setting.sigma else np.ones_like(setting.noise)
+    if weight is None:
+        relative = relative.mean(0, keepdims=True)
+        return relative, np.minimum(1, 1 / relative)
+    relative /= np.sqrt(np.where(weight > 0, weight, 1))
+    relative = fill(relative, weight == 0).mean(0, keepdims=True)
+    return relative, (weight > 0) * np.minimum(1, 1 / relative)
+
+
+def _misfit(problem: Problem, x: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    residual = problem.fidelity.residual(problem.blur.apply(x)) / noise
+    return smoothed(np.square(residual).mean(0, keepdims=True), _NEAR)
+
+
+def _held_close(
+    problem: Problem, x: np.ndarray, pilot: np.ndarray, noise: np.ndarray, allowed: np.ndarray
+) -> np.ndarray:
+    """Where the network fits the data far worse than noise and pilot allow, it gives way."""
+    excess = _misfit(problem, x, noise) / allowed
+    if excess.max() <= _ASTRAY[0]:
+        return x
+    doubt = smoothed(np.interp(excess, _ASTRAY, (0, 1)).astype(x.dtype), 5)
+    return x + problem.blur.guess(doubt) * (pilot - x)

@@ -1,0 +1,149 @@
+"""A free-form kernel at one scale, from a sketch of the sharp picture. Two steps alternate:
+
+    x = the minimiser of ‖k∗x − y‖² + λ·‖∇x‖₀, by half-quadratic splitting
+    k = the least-squares kernel ≥ 0 that takes x's strong edges to the gradients of y
+
+The splitting starts with only the strongest edges, which keeps k from collapsing to a point. What
+is strong is measured against the contrast nearby, so that a few lamps do not decide everything.
+Faint light is pulled down to the darkest nearby, which gathers streaks into points. Pixels that are
+missing, outside the frame or clipped take the value that the model last predicted for them.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from deblurcli.model.basis import Fourier, fast_shape
+from deblurcli.psf.blind.edge_loops import gathered, strong_edges
+from deblurcli.psf.blind.forms import tidied
+from deblurcli.psf.blind.pyramid import Sight
+
+_STRONG = 6
+"""Times λ: the squared size of an edge that informs the kernel."""
+_DARK, _FAINT = np.float32(0.1), 10
+"""The pull on faint light, and the square of its height as a multiple of that of a kept edge."""
+_USUAL_EDGE = 0.5
+"""The 99th percentile of the squared gradients in most pictures of deviation 1."""
+_MOMENTUM = 0.5
+
+
+class Care(NamedTuple):
+    """How the steps are taken."""
+
+    first: float
+    last: float
+    """λ, for a picture of deviation 1."""
+    steps: int = 5
+    ridge: float = 0.2
+    """On the kernel's square, as a share of the edges'. It spreads the kernel out."""
+
+
+class Sketch:
+    def __init__(self, crops: Sequence[Sight], side: int, linear: bool) -> None:
+        """For kernels of up to this side. The crops are laid below one another."""
+        heights, widths = zip(*(crop.stored.shape for crop in crops), strict=True)
+        shape = fast_shape((sum(heights) + side * len(crops), max(widths) + side))
+        self.fourier = fourier = Fourier(shape)
+        self.rough = np.float32(sum(2 - 2 * np.cos(fourier.frequencies(a)) for a in fourier.axes))
+        self.seen, self.clipped = np.zeros((2, *shape), bool)
+        y, top = np.zeros(shape, np.float32), 0
+        for crop in crops:
+            grey = crop.grey(linear)
+            place = slice(top, top + len(grey)), slice(grey.shape[1])
+            y[place] = (grey - grey.mean()) / (grey.std() or 1)
+            self.seen[place], self.clipped[place] = crop.missing < 0.2, crop.clipped > 0.05
+            _bridge(y[place[0]].T, grey.shape[1], shape[1])
+            top += len(grey) + side
+        for top, height in zip(np.cumsum([0, *np.add(heights, side)]), heights, strict=False):
+            end = top + height + side
+            _bridge(y, top + height, end if end + min(heights) < shape[0] else shape[0])
+        self.data = self.y = np.where(self.seen, y, _mean(y, 3))
+        sound = self.seen & ~self.clipped
+        self.counted = np.array([sound & np.roll(sound, -1, axis) for axis in (0, 1)])
+        detail = y - _mean(y, 2 * side + 1)
+        near = _mean(_mean(np.square(detail), side), side).clip(0)
+        near = (near / (near.mean() or 1) + np.float32(0.3)) / np.float32(1.3)
+        self.trust = np.ones_like(near)
+        if self.clipped.any():
+            glare = _mean(_mean(self.clipped.astype(np.float32), side // 2 | 1), side // 2 | 1)
+            self.trust /= 1 + np.square(30 * glare)
+        self.weight = self.trust * near ** np.float32(-0.25)
+        squares = (np.square(_slopes(y)).sum(0) / near)[sound][::3]
+        crowded = np.percentile(squares, 99) / _USUAL_EDGE if squares.size else 1
+        self.least = near * np.float32(max(crowded, 1) ** 0.7)
+        self.floor = _mean(ndimage.minimum_filter(y, side, mode="wrap"), side)
+
+    def refined(self, kernel: np.ndarray, care: Care) -> np.ndarray:
+        ahead = kernel
+        for step, weight in enumerate(np.geomspace(care.first, care.last, care.steps).tolist()):
+            new = tidied(self.kernel_for(self.drawn(ahead, weight), ahead, weight, care.ridge))
+            ahead = np.maximum(new + _MOMENTUM * (step > 0) * (new - kernel), 0)
+            kernel, ahead = new, ahead / ahead.sum()
+        return kernel
+
+    def drawn(self, kernel: np.ndarray, weight: float) -> np.ndarray:
+        """The sketch. `self.again` is then what the kernel makes of it."""
+        fourier = self.fourier
+        self.response = response = self._response(kernel)
+        power, target = np.abs(response) ** 2, fourier.forward(self.y) * response.conj()
+        x, beta = self.y, np.float32(weight / 5)
+        while beta < 15:
+            light = x - self.floor
+            light *= light > np.sqrt(_FAINT * weight / beta)
+            pull = gathered(strong_edges(x, self.least, weight / beta)) + _DARK * (
+                self.floor + light
+            )
+            spectrum = (target + beta * fourier.forward(pull)) * (
+                1 / (power + beta * (self.rough + _DARK))
+            )
+            x, beta = fourier.inverse(spectrum.copy()), beta * np.float32(3)
+        self.again = again = fourier.inverse(spectrum * response)
+        self.y = np.where(self.seen & ~(self.clipped & (again > self.data)), self.data, again)
+        return x
+
+    def kernel_for(
+        self, x: np.ndarray, kernel: np.ndarray, weight: float, ridge: float
+    ) -> np.ndarray:
+        """Accelerated projected gradient steps on the kernel's small normal equations."""
+        fourier, side = self.fourier, len(kernel)
+        edges = strong_edges(x, self.least, np.float32(_STRONG * weight))
+        if not edges.any():
+            return kernel
+        misfit = _slopes(self.y) - fourier.filter(edges, self.response)
+        misfit *= self.counted * self.weight
+        edges *= self.weight
+        sharp, ridge = fourier.forward(edges), ridge * float(np.square(edges).sum())
+
+        def lags(spectra: np.ndarray, reach: int) -> np.ndarray:
+            rows, columns = (np.arange(-reach, reach + 1) % n for n in fourier.shape)
+            return fourier.inverse(spectra.sum(0))[np.ix_(rows, columns)]
+
+        small = Fourier(fast_shape((2 * side - 1,) * 2))
+        power = small.response(lags(sharp * sharp.conj(), side - 1), (side - 1,) * 2).real + ridge
+        new = kernel = kernel.astype(np.float32)
+        slope = ridge * kernel - lags(fourier.forward(misfit) * sharp.conj(), side // 2)
+        slope, power = slope / power.max(), power / power.max()
+        change, ahead = np.zeros(small.shape, np.float32), kernel
+        for turn in range(20):
+            change[:side, :side] = ahead - kernel
+            old, new = new, np.maximum(ahead - slope - small.filter(change, power)[:side, :side], 0)
+            ahead = new + turn / (turn + 3) * (new - old)
+        return new / new.sum() if new.any() else kernel
+
+    def _response(self, kernel: np.ndarray) -> np.ndarray:
+        return self.fourier.response(kernel.astype(np.float32), (len(kernel) // 2,) * 2)
+
+
+def _bridge(rows: np.ndarray, start: int, stop: int) -> None:
+    """Fill these rows with a ramp between their neighbours."""
+    rows[start:stop] = np.linspace(rows[start - 1], rows[stop % len(rows)], stop - start + 2)[1:-1]
+
+
+def _mean(plane: np.ndarray, side: int) -> np.ndarray:
+    return ndimage.uniform_filter(plane, side, mode="wrap")
+
+
+def _slopes(plane: np.ndarray) -> np.ndarray:
+    return np.array([np.roll(plane, -1, axis) - plane for axis in (0, 1)])

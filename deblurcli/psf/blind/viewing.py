@@ -1,0 +1,62 @@
+"""The part of an image in which a kernel is sought, and whether it shows anything."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from deblurcli.estimate.neighbours import box_mean
+from deblurcli.estimate.noise import white_sigma
+from deblurcli.image.source import Source
+from deblurcli.psf.blind.pyramid import Pyramid, Sight, sight_of
+
+_SIDE = 1800
+_LEAST_SIDE = 24
+_CRISP = 0.45
+"""Of an edge's rise over three pixels, the share in one pixel above which it looks sharp."""
+
+
+def pyramid_of(sources: Sequence[Source]) -> Pyramid | None:
+    """None if no image has enough structure."""
+    sights = [_sight(each) for each in sources if min(each.layout.extent) >= _LEAST_SIDE]
+    sights = [each for each in sights if _structure(each.stored) > 3 * white_sigma([each.stored])]
+    return Pyramid(sights) if sights else None
+
+
+def looks_sharp(pyramid: Pyramid) -> bool:
+    """Whether the strongest edges rise abruptly, in every direction."""
+    crop = pyramid.crops(0, 512)[0].stored
+    shares, noise = [], 16 * white_sigma([crop]) ** 2
+    for down, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
+        moved = (np.roll(crop, (n * down, n * across), (0, 1)) - crop for n in (1, 3))
+        near, far = (np.percentile(np.abs(step[3:-3, 3:-3]), 99.5) for step in moved)
+        shares.append(np.sqrt(max(near**2 - noise, 0)) / far if far else 1.0)
+    return bool(min(shares) > _CRISP)
+
+
+def _sight(source: Source) -> Sight:
+    """From the middle plane, where edges run in every direction."""
+    indices = source.layout.indices()
+    index, spans = indices[len(indices) // 2], []
+    for n in source.layout.extent:
+        starts = np.linspace(0, n - _SIDE, 5)[[2, 1, 3]].astype(int) if n > 1.2 * _SIDE else None
+        spans.append([slice(0, n)] if starts is None else [slice(s, s + _SIDE) for s in starts])
+
+    def interest(box: tuple[slice, ...]) -> float:
+        with np.errstate(invalid="ignore"):
+            return _structure(source.raw(index, box)[:, ::6, ::6].mean(0))
+
+    boxes = list(product(*spans))
+    box = max(boxes, key=interest) if len(boxes) > 1 else boxes[0]
+    return sight_of(source.read(index, box) / source.full_scale())
+
+
+def _structure(crop: np.ndarray) -> float:
+    """The strength of coarse edges in their weakest direction."""
+    smooth = np.where(np.isfinite(crop), box_mean(crop, 5), np.nan)[::2, ::2]
+    steps = np.array(
+        [smooth[3:, :-3] - smooth[:-3, :-3], smooth[:-3, 3:] - smooth[:-3, :-3]], float
+    )
+    steps[~np.isfinite(steps)] = 0
+    tensor = np.einsum("ayx,byx->ab", steps, steps) / max(steps[0].size, 1)
+    return 5 * float(np.sqrt(max(np.linalg.eigvalsh(tensor)[0], 0)))

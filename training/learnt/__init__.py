@@ -1,0 +1,1 @@
+"""The recipe of the learnt prior. Only this package needs PyTorch."""
