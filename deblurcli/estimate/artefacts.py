@@ -80,6 +80,8 @@ def bad_lines(plane: np.ndarray, sigma: float, taps: np.ndarray) -> np.ndarray:
             first, *_, last = map(int, np.flatnonzero(bad[*outer, :, line]))
             stop = None if last >= count - 2 else (last + 2) * _SEGMENT
             marks[*outer, max(first - 1, 0) * _SEGMENT : stop, line] = True
+    if plane.ndim == 4:  # A camera's fault goes through the stack, and a fibre does not.
+        found &= found.mean(1, keepdims=True) > 0.25
     return found if found.mean() < 4 * _MOST else np.zeros_like(found)
 
 

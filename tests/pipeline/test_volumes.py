@@ -57,5 +57,6 @@ def test_hollow_bars():
     data, psf, truth = (
         tifffile.imread(REAL / f"bars25_synthetic_{part}.tif") for part in ("data", "psf", "truth")
     )
-    image = restore(data, psf, preset="microscopy", max_iter=60).image
-    assert np.corrcoef(image.ravel(), truth.ravel())[0, 1] > 0.75
+    done = restore(data, psf, preset="microscopy")
+    assert np.corrcoef(done.image.ravel(), truth.ravel())[0, 1] > 0.9
+    assert not done.warnings

@@ -19,7 +19,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pictures", type=Path, help="a folder of sharp pictures")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--steps", type=int, default=32_000)
+    parser.add_argument("--steps", type=int, default=28_000)
     parser.add_argument("--checkpoint", type=Path, default=Path(".fit-cache/learnt.pt"))
     asked = parser.parse_args()
     pictures = sorted(path for path in asked.pictures.iterdir() if format_of_name(path))
