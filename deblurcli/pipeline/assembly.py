@@ -54,6 +54,7 @@ class Assembly:
         self.peak = 0.0 if canvas.reference is None else peak_of(canvas.reference)
         self.history: list[Row] = []
         self.warnings: list[str] = []
+        self.doubt: str | None = None
         self.stop_reason, self.objective = "tolerance", 0.0
         self.masked: Counter[str] = Counter()
         self.highest_cut = -math.inf
@@ -121,6 +122,7 @@ class Assembly:
         self.last = self.history[-1]
         self.objective += solution.objective
         self.warnings += restored.warnings
+        self.doubt = self.doubt or restored.doubt
         self.masked += restored.masked
         if self.stop_reason != "max_iter":
             self.stop_reason = solution.stop_reason

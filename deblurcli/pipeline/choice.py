@@ -34,8 +34,6 @@ def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None
     counted = any(term.type == "roughness" for term in terms)
     scope = replace(method.scope, fidelities=("kl",)) if counted else method.scope
     fidelity = _fidelity(_distrusting(preset), found, sample, scope)
-    if counted and preset.fidelity.type == "auto":  # It would take the haze for a lamp's glow.
-        fidelity = fidelity.replace(reweight=False)
     terms = tuple(_with_known_dark(term, preset) for term in terms)
     usual = amounts(found)
     weight = FIDELITIES[fidelity.type].tv_weight(fidelity, found, usual.weight) * preset.strength

@@ -53,14 +53,14 @@ def restore_channel(canvas: Canvas, number: int, brief: Briefing, last: Row | No
         return assembly, preset, check.judge(assembly.crops)
 
     assembly, preset, finding = attempt(1.0)
-    if finding.mendable and _is_ours(brief.asked):
+    if finding.mendable and not assembly.doubt and _is_ours(brief.asked):
         strength = _search(lambda s: check.judge(_rehearse(canvas.source, brief, s)), finding)
         if strength is not None:
             assembly, preset, finding = attempt(strength)
             assembly.warnings.append(
                 f"the first result failed its check; this one has strength {strength:.2g}"
             )
-    return Channel(assembly, preset, finding.doubt)
+    return Channel(assembly, preset, assembly.doubt or finding.doubt)
 
 
 def _is_ours(asked: Preset) -> bool:

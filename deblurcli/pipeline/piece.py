@@ -14,6 +14,7 @@ from deblurcli.model.arrays import Window
 from deblurcli.model.problem import Problem, Scale
 from deblurcli.pipeline.formulation import build_blur, state_problem
 from deblurcli.pipeline.misfit import confidence, fill_moats, reweighted
+from deblurcli.pipeline.tempering import solve_tempered
 from deblurcli.pipeline.tiles import Tile, open_cuts
 from deblurcli.pipeline.weights import IMPULSES, observe
 from deblurcli.priors.plug_and_play import live_channels
@@ -69,6 +70,7 @@ class Restored(NamedTuple):
     masked: Counter[str]
     """How many pixels of each kind of fault were found in the core."""
     layers: Layers | None = None
+    doubt: str | None = None
 
 
 def restore_piece(piece: Piece) -> Restored | None:
@@ -90,6 +92,10 @@ def restore_piece(piece: Piece) -> Restored | None:
         problem = separation.rest
     algorithm, warnings = tune(problem, preset.algorithm)
     preset = preset.replace(algorithm=algorithm)
+    if preset.fidelity.reweight and any(term.type == "roughness" for term in preset.regulariser):
+        solution, doubt = solve_tempered(problem, preset, _noise(problem, preset), monitor)
+        solution = replace(solution, x=_finished(problem, preset, solution.x))
+        return Restored(solution, algorithm, warnings, masked, doubt=doubt)
     if separation is None:
         return Restored(_solve(problem, preset, piece.white, monitor), algorithm, warnings, masked)
     limits = preset.tolerances
@@ -140,15 +146,18 @@ def _solve(problem: Problem, preset: Resolved, white: float | None, monitor: Mon
         )
         last = monitor.part(end, 1, solution.history[-1])
         solution = solution.followed_by(solve(problem, later, 0, rounds + 1, last))
-    x = solution.x
+    x = _finished(problem, preset, solution.x)
+    if share is not None:
+        fill_moats(x, problem, share)
+    return replace(solution, x=x)
+
+
+def _finished(problem: Problem, preset: Resolved, x: np.ndarray) -> np.ndarray:
     if preset.fidelity.type == "kl" and preset.fidelity.conserve_flux:
         from deblurcli.pipeline.flux import conserve_flux
 
         x = conserve_flux(problem, x)
-    x = x[problem.blur.window]
-    if share is not None:
-        fill_moats(x, problem, share)
-    return replace(solution, x=x)
+    return x[problem.blur.window]
 
 
 def _stage(problem: Problem, preset: Resolved) -> Stage | None:

@@ -93,3 +93,15 @@ def test_spots_stay_proportional_through_a_fading_time_lapse():
         above = frame - np.median(frame)
         found = [above[:, y - 5 : y + 6, x - 5 : x + 6].sum() for y, x in places]
         np.testing.assert_allclose(found, 2 * share * fluxes, rtol=0.06, atol=400)
+
+
+def test_a_kernel_that_misses_the_data_gives_a_smoother_result_and_a_doubt():
+    light = 2e4 * ndimage.binary_dilation(np.random.default_rng(0).random((12, 32, 32)) < 0.004)
+    seen, wrong = photographed(light + 50), "gaussian:sigma=2,sigma_z=2"
+    keys = {"preset": "microscopy", "noise": "poisson:gain=2,offset=300,sigma=3", "axes": "ZYX"}
+    right, tempered = (restore(seen, kernel, **keys) for kernel in (KERNEL, wrong))
+    assert not any("misses the data by" in warning for warning in right.warnings)
+    assert tempered.verdict == "doubtful"
+    assert "misses the data by" in tempered.warnings[0]
+    trusting = restore(seen, wrong, fidelity="kl", **keys)
+    assert gain(trusting.image, tempered.image, 2 * light + 400) > 1
