@@ -34,7 +34,7 @@ def _picture(path: Path) -> Image.Image:
 
 def _scene(rng: Rng, pictures: list[Path], seed: int, side: int) -> np.ndarray:
     picture = _picture(pictures[seed % len(pictures)])
-    if rng.random() < 0.13:
+    if rng.random() < 0.15:
         picture = Image.fromarray(drawings.text(rng).clip(0, 255).astype(np.uint8))
     shortest, crops = min(picture.size), []
     for _ in range(2):
@@ -65,22 +65,24 @@ def _kernel(rng: Rng) -> np.ndarray:
     return np.ones((1, 1))
 
 
+def _lamps(rng: Rng, shape: tuple[int, ...]) -> np.ndarray:
+    """Of two sizes, from faint to far beyond white, and tinted."""
+    lamps, usual = np.zeros(shape), between(rng, 10, 400)
+    for sigma, chance in ((rng.uniform(0.5, 1.5), 6e-4), (rng.uniform(1, 4), 1e-4)):
+        points = (rng.random(shape) < chance * between(rng, 0.04, 1)) * rng.lognormal(0, 1, shape)
+        lamps += usual * sigma * ndimage.gaussian_filter(points, sigma)
+    return lamps * np.exp(rng.normal(0, 0.3, (3, 1, 1)))
+
+
 def photograph(seed: int, pictures: list[Path]) -> Photograph:
     rng = np.random.default_rng([seed, 15])
     kernel, linear = _kernel(rng), bool(rng.random() < 0.7)
     scene = _scene(rng, pictures, seed, int(rng.integers(250, 400)) + 2 * len(kernel))
     light = camera.lit(rng, camera.to_light(scene)) if linear else scene
-    if linear and rng.random() < 0.2:
-        lamps = (rng.random(scene.shape[1:]) < between(rng, 3e-5, 6e-4)) * rng.lognormal(
-            3.5, 1, scene.shape[1:]
-        )
-        light = between(rng, 0.05, 0.4) * light + ndimage.gaussian_filter(
-            lamps, rng.uniform(0.6, 1.8)
-        )
+    if linear and rng.random() < 0.36:
+        light = between(rng, 0.05, 0.5) * light + _lamps(rng, scene.shape[1:])
     blurred = signal.fftconvolve(light, kernel[None], "valid")
-    if (
-        kernel.size > 1 and rng.random() < 0.4
-    ):  # A camera that turns blurs each part a little differently.
+    if kernel.size > 1 and rng.random() < 0.4:  # A turning camera blurs each part differently.
         other = ndimage.rotate(kernel, rng.normal(0, 8), reshape=False, order=1)
         other = rescaled(other, np.exp(rng.normal(0, 0.1)), len(kernel))
         share = np.linspace(-0.3, 1, blurred.shape[2]).clip(0)

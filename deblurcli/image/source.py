@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from deblurcli.files.storage.mapped import is_mapped
+from deblurcli.files.storage.mapped import copied, is_mapped
 from deblurcli.image.layout import Layout
 from deblurcli.model import srgb
 from deblurcli.model.arrays import Window, is_positive
@@ -118,7 +118,7 @@ class Source:
             place = (slice(None), *np.ix_(*(np.arange(s.start, s.stop) % n for s, n in sides)))
         part = self.layout.plane(array, index)[place]
         if is_mapped(array):
-            part = np.array(part)
+            part = copied(part) if self.layout.volume else np.array(part)
             release(array)
         return part
 

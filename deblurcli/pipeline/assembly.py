@@ -11,6 +11,7 @@ import numpy as np
 
 from deblurcli.estimate.sample import Sample
 from deblurcli.files.pixels import cast
+from deblurcli.files.storage.mapped import copied, copy_planes
 from deblurcli.image.quality import peak_of, psnr
 from deblurcli.image.source import Index, Source
 from deblurcli.model.arrays import Window
@@ -42,8 +43,8 @@ class Canvas(NamedTuple):
         self, index: Index, window: Window, values: np.ndarray, where: np.ndarray | bool = True
     ) -> None:
         target = self.source.layout.plane(self.out, index)[:, *window]
-        np.copyto(target, cast(values, self.out.dtype), where=where)
-        release(self.out)
+        values = cast(values, self.out.dtype)
+        copy_planes(target, values if where is True else np.where(where, values, copied(target)))
 
 
 class Assembly:

@@ -17,6 +17,8 @@ _DOUBTED = 0.5
 """The model has failed where it keeps less than this share of a pixel's weight."""
 _HALO = 0.35
 """There, this share of the input's glow is kept, since it may hide something real."""
+_LAMP, _DARKEST = 2.0, 0.8
+"""Times white, from which a restored pixel is a lamp; and times the darkest input near it."""
 
 
 def confidence(problem: Problem, x: np.ndarray, preset: Resolved) -> np.ndarray | None:
@@ -63,3 +65,16 @@ def fill_moats(image: np.ndarray, problem: Problem, share: np.ndarray) -> None:
     near = smoothed(peaks, size)
     owed = np.divide(moats, near, np.zeros_like(near), where=near > 1e-6 * near.max())
     image += moats - peaks * smoothed(np.minimum(owed, size**2), size).clip(0, 1)
+
+
+def lift_moats(image: np.ndarray, problem: Problem, white: float) -> None:
+    """Round a clipped lamp, let no pixel be much darker than the darkest input nearby."""
+    from scipy.ndimage import maximum_filter, minimum_filter
+
+    if (lamps := (image > _LAMP * white).any(0, keepdims=True)).any():
+        side = max(problem.blur.taps.shape[-2:]) | 1
+        near = smoothed(maximum_filter(lamps, 2 * side, axes=(-2, -1)).astype(image.dtype), side)
+        darkest = minimum_filter(smoothed(problem.fidelity.target, 3), side, axes=(-2, -1))
+        np.maximum(
+            image, _DARKEST * near * smoothed(darkest, side // 2 | 1), out=image, where=near > 0.01
+        )

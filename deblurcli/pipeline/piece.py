@@ -13,7 +13,7 @@ from deblurcli.image.source import Index, Source
 from deblurcli.model.arrays import Window
 from deblurcli.model.problem import Problem, Scale
 from deblurcli.pipeline.formulation import build_blur, state_problem
-from deblurcli.pipeline.misfit import confidence, fill_moats, reweighted
+from deblurcli.pipeline.misfit import confidence, fill_moats, lift_moats, reweighted
 from deblurcli.pipeline.tempering import solve_tempered
 from deblurcli.pipeline.tiles import Tile, open_cuts
 from deblurcli.pipeline.weights import IMPULSES, observe
@@ -149,6 +149,8 @@ def _solve(problem: Problem, preset: Resolved, white: float | None, monitor: Mon
     x = _finished(problem, preset, solution.x)
     if share is not None:
         fill_moats(x, problem, share)
+    elif stage and white and problem.fidelity.clipped is not None:
+        lift_moats(x, problem, white)
     return replace(solution, x=x)
 
 

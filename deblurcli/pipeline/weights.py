@@ -15,6 +15,9 @@ from deblurcli.settings.sections.objective import ResolvedFidelity
 
 _MOST_WEIGHT = 100
 """One pixel with a far smaller error than the others would rule its neighbourhood."""
+_SMEAR, _NEARLY = 7, 0.4
+"""Demosaicing and JPEG mix a clipped pixel into a square of this side, and into all colours. There,
+light above this share of white is only a lower bound too."""
 
 
 class Observation(NamedTuple):
@@ -31,6 +34,8 @@ def observe(
 ) -> Observation:
     """From a plane with NaN in its gaps, which is filled in place."""
     gaps, clipped = np.isnan(data), _clipped(data, preset.fidelity)
+    if preset.linear_light and preset.fidelity.clipped_at and clipped.any():
+        clipped |= _smeared(clipped) & (data > _NEARLY * preset.fidelity.clipped_at)
     if gaps.all():
         raise InputError("no pixel is usable: all are masked, transparent or not finite")
     missing, faults = gaps, {}
@@ -53,6 +58,12 @@ def _clipped(data: np.ndarray, fidelity: ResolvedFidelity) -> np.ndarray:
         there = np.isclose(data, level, 1e-6, 0)
         clipped |= there & (sum(ring(there.view(np.uint8))) >= 2)
     return clipped
+
+
+def _smeared(clipped: np.ndarray) -> np.ndarray:
+    from scipy.ndimage import maximum_filter
+
+    return maximum_filter(clipped.any(0, keepdims=True), _SMEAR, axes=(-2, -1))
 
 
 def _faults(

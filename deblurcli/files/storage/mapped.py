@@ -86,6 +86,19 @@ def copy_into(target: np.ndarray, source: np.ndarray) -> None:
         target[box] = source[box]
 
 
+def copy_planes(target: np.ndarray, source: np.ndarray) -> np.ndarray:
+    """For a narrow box of a volume, of which the system maps whole rows. Returns `target`."""
+    for plane in np.ndindex(source.shape[:-2]):
+        target[plane] = source[plane]
+        release(target)
+        release(source)
+    return target
+
+
+def copied(box: np.ndarray) -> np.ndarray:
+    return copy_planes(np.empty(box.shape, box.dtype), box)
+
+
 def contiguous(array: np.ndarray, dtype: DTypeLike | None = None) -> np.ndarray:
     """In C order and native byte order, copied only if it must be."""
     wanted = array.dtype.newbyteorder("=") if dtype is None else np.dtype(dtype)

@@ -16,6 +16,7 @@ from deblurcli.estimate.rules import log_ratio
 from deblurcli.model.basis import corner
 from deblurcli.psf.blind.edge_loops import strong_edges
 from deblurcli.psf.blind.forms import POINT, recentred, spreads
+from deblurcli.psf.blind.lights import Lights
 from deblurcli.psf.blind.pyramid import Sight
 from deblurcli.psf.blind.sketch import Sketch
 
@@ -24,16 +25,26 @@ _WEIGHT = 0.03
 _DAMPING = {"bold": 0.003, "calm": 0.04}
 """Of two Wiener filters."""
 _OWN = (
-    *("spectrum", "signal", "slope", "bold variation", "bold evenness", "bold calm"),
+    *("spectrum", "signal", "slope", "bold variation", "bold evenness", "bold calm", "lamps"),
     *("bold least crisp", "bold most crisp"),
 )
-_RIVALLED = ("spectrum", "power law", "dips", "lit dips", "moved", "misfit", "edges", "facing")
+_RIVALLED = (
+    "spectrum",
+    "power law",
+    "dips",
+    "lit dips",
+    "moved",
+    "misfit",
+    "edges",
+    "facing",
+    "lamps",
+)
 
 
 class Judge:
-    def __init__(self, crop: Sight, side: int) -> None:
-        """For kernels of up to this side."""
-        self.side, shape = side, crop.stored.shape
+    def __init__(self, crop: Sight, lights: Lights) -> None:
+        """For kernels of up to the side of `lights`."""
+        self.lights, side, shape = lights, lights.side, crop.stored.shape
         self.sketch, self.lit = (Sketch([crop], side, linear) for linear in (False, True))
         sketch, tile = self.sketch, min(min(shape) - 1, 32 * math.ceil(max(2 * side, 64) / 32))
         trust = sketch.trust[corner(shape)]
@@ -65,8 +76,9 @@ class Judge:
             **{f"own {name}": self.own[name] for name in _OWN},
             **{name: value - self.own[name] for name, value in found.items()},
             "clipped": math.log(0.003 + self.sketch.clipped.mean()),
+            "clutter": self.lights.clutter,
             "pixels": math.log(self.sketch.seen.sum()),
-            **{name: float(kind == name) for name in ("shake", "disk", "gaussian")},
+            **{name: float(kind == name) for name in ("shake", "lights", "disk", "gaussian")},
             "passed": math.log(np.square(kernel).sum()),
             "narrow": math.log(0.3 + narrow),
             "wide": math.log(0.3 + wide),
@@ -77,13 +89,18 @@ class Judge:
         found = {
             "spectrum": math.log(fit.cost + 1e-3),
             "power law": math.log(self.spectrum.fit(kernel, stiffness=1).cost + 1e-3),
+            "lamps": math.log(1.02 - self.lights.support(kernel)),
             "signal": fit.share,
             "slope": fit.slope,
         }
         for name, spectrum in (("", self.spectrum), ("lit ", self.lit_spectrum)):
             likeness, depth = spectrum.dips(kernel)
             found |= {f"{name}dips": -likeness, f"{name}depth": math.asinh(2 * depth)}
-        kernel, sketch.y, self.lit.y = recentred(kernel, self.side), sketch.data, self.lit.data
+        kernel, sketch.y, self.lit.y = (
+            recentred(kernel, self.lights.side),
+            sketch.data,
+            self.lit.data,
+        )
         edges = strong_edges(self.lit.drawn(kernel, _WEIGHT), self.lit.least, np.float32(_WEIGHT))
         found["lit edges"] = self._log_mean(np.asarray(edges.any(0)) + 0.002)
         found["lit misfit"] = self._log_mean(np.square(self.lit.y - self.lit.again))

@@ -44,6 +44,10 @@ class Pyramid:
             for sight, tensor in self._level(level)
         ]
 
+    def whole(self, level: int) -> Sight:
+        """Of the first picture."""
+        return self._level(level)[0][0]
+
     def _make_level(self, level: int) -> list[tuple[Sight, np.ndarray]]:
         sights = [Sight(*(_shrunk(p, RATIO**-level) for p in sight)) for sight in self.sights]
         return [(sight, _tensor_sums(sight)) for sight in sights]

@@ -14,6 +14,7 @@ from deblurcli.estimate.rules import fitted
 from deblurcli.psf.blind import parametric
 from deblurcli.psf.blind.forms import likeness, reach, recentred, rescaled, spreads
 from deblurcli.psf.blind.judge import Judge
+from deblurcli.psf.blind.lights import Lights
 from deblurcli.psf.blind.parametric import Model
 from deblurcli.psf.blind.pyramid import RATIO, Pyramid
 from deblurcli.psf.blind.sketch import Care, Sketch
@@ -37,10 +38,12 @@ class Guess(NamedTuple):
     model: Model | None = None
     """At that level too. None for a free form."""
     gain: float = 0.0
+    lit: bool = False
+    """Whether it was read off lamps. A sketch would take their streaks for lines, and spoil it."""
 
     @property
     def kind(self) -> str:
-        return self.model.type if self.model else "shake"
+        return self.model.type if self.model else "lights" if self.lit else "shake"
 
 
 Verdict = Callable[[Judge, Sequence[Guess]], list[float]]
@@ -66,7 +69,9 @@ def search(
         too_wide += (guess for guess in kept if not any(guess is each for each in fitting))
         kept = [carried(pyramid, guess, level, size) for guess in fitting]
         widest = max([side, *(2 * int(reach(guess.taps)) + 3 for guess in kept)])
-        judge = Judge(pyramid.crops(level, max(_CROP, 6 * widest))[0], widest)
+        judge = Judge(
+            pyramid.crops(level, max(_CROP, 6 * widest))[0], Lights(pyramid, level, widest)
+        )
         guesses = [
             *(_refitted(g, judge) for g in kept),
             *_fresh(pyramid, judge, level, side, kinds),
@@ -124,6 +129,8 @@ def _fresh(
         models += [streak] * ("motion" in kinds)
     yield from (Guess(level, parametric.taps_of(model), model) for model in models)
     if "shake" in kinds:
+        if (seen := judge.lights.kernel()) is not None:
+            yield Guess(level, seen, lit=True)
         yield _grown(pyramid, None, level, side)
         # A point is a poor start among lamps, whose streaks pass for sharp lines.
         line = parametric.smoothest_line(judge.sketch, 0.65 * side)
@@ -158,6 +165,10 @@ def carried(pyramid: Pyramid, guess: Guess, level: int, size: int, linear: bool 
     if guess.model is not None:
         model = parametric.magnified(guess.model, RATIO ** (guess.level - level))
         return Guess(level, parametric.taps_of(model), model, guess.gain)
+    if guess.lit and level < guess.level:
+        side = _side(guess, level, size)
+        taps = rescaled(guess.taps, RATIO ** (guess.level - level), side)
+        return guess._replace(level=level, taps=Lights(pyramid, level, side).kernel_like(taps))
     for step in range(guess.level - 1, level - 1, -1):
         side = _side(guess, step, size)
         sketch = Sketch(pyramid.crops(step, max(_CROP, 6 * side)), side, linear)
@@ -176,7 +187,7 @@ def _refitted(guess: Guess, judge: Judge) -> Guess:
 def finished(pyramid: Pyramid, guess: Guess, size: int, linear: bool) -> Guess:
     """At full scale, with weaker edges and more of the picture."""
     guess = carried(pyramid, guess, 0, size, linear)
-    if guess.model is not None:
+    if guess.model is not None or guess.lit:
         return guess
     side = _side(guess, 0, size)
     sketch = Sketch(pyramid.crops(0, max(_LAST_CROP, 6 * side)), side, linear)

@@ -10,7 +10,7 @@ from deblurcli.files.formats.extras import optional
 from deblurcli.files.formats.tiff.encoding import micrometres
 from deblurcli.files.picture import Metadata, Picture, together
 from deblurcli.files.storage.limits import check_memory, check_size
-from deblurcli.files.storage.mapped import PIECE, allocate, blocks
+from deblurcli.files.storage.mapped import PIECE, allocate, blocks, copy_planes
 
 LAYOUT = "OME-Zarr layout"
 
@@ -114,8 +114,8 @@ def _image(root: Any, place: str, groups: dict[str, dict[str, Any]]) -> Picture:
     check_size(array.shape)
     check_memory(array.chunks, 3 * array.dtype.itemsize)
     pixels = allocate(array.shape, array.dtype.newbyteorder("="))
-    for box in blocks(array.shape, steps_of(array.shape, array.chunks), pixels):
-        pixels[box] = array[box]
+    for box in blocks(array.shape, steps_of(array.shape, array.chunks)):
+        copy_planes(pixels[box], array[box])
     own, shared = (transform(each, "scale", len(axes)) for each in (about["datasets"][0], about))
     steps = {
         axis: (a * b, each["unit"])

@@ -12,7 +12,7 @@ from deblurcli.files.formats.extras import optional
 from deblurcli.files.formats.zarr.reader import LAYOUT, Layout, steps_of, transform
 from deblurcli.files.picture import Picture, unheld
 from deblurcli.files.pixels import cast
-from deblurcli.files.storage.mapped import blocks, finite_range
+from deblurcli.files.storage.mapped import blocks, copied, finite_range
 
 _ORDER = "TCZYX"
 _CHUNK = {"Z": 8, "Y": 256, "X": 256}
@@ -106,10 +106,9 @@ def _halvings(shape: tuple[int, ...]) -> list[tuple[int, ...]]:
 def _reduce(fine: Any, coarse: Any) -> list[int]:
     """Each value becomes the mean of a block. Returns the block's sides."""
     factors = [_factor(n, m) for n, m in zip(fine.shape, coarse.shape, strict=True)]
-    held = fine if isinstance(fine, np.ndarray) else None
-    for box in blocks(coarse.shape, steps_of(coarse.shape, coarse.chunks), held):
+    for box in blocks(coarse.shape, steps_of(coarse.shape, coarse.chunks)):
         sides = list(zip(box, factors, strict=True))
-        values = np.asarray(fine[tuple(slice(s.start * f, s.stop * f) for s, f in sides)])
+        values = copied(fine[tuple(slice(s.start * f, s.stop * f) for s, f in sides)])
         for axis, factor in enumerate(factors):
             if factor > 1:
                 starts = np.arange(0, values.shape[axis], factor)
