@@ -15,6 +15,9 @@ from deblurcli.solvers.driver import Row
 _SILENCE = 10.0
 """Seconds between the lines that show a long solve to be alive."""
 
+_TELLING = 0.03
+"""Of the work. Before that, the time so far is mostly that of starting."""
+
 
 class PlainDisplay:
     """Told of each task's beginning, iterations and end, and then of the whole batch."""
@@ -72,7 +75,7 @@ class PlainDisplay:
         parts = [f"iteration {row.iteration}", f"change {row.change:.1e}"]
         if row.psnr is not None:
             parts.append(f"PSNR {row.psnr:.2f} dB")
-        if share > 0:
+        if share >= _TELLING:
             parts.append(time_left(row.seconds, share))
         return ", ".join(parts)
 

@@ -93,7 +93,9 @@ def run(
     from deblurcli.psf.fit import common_psf
     from deblurcli.psf.table import kernel_files
     from deblurcli.records.replay import earlier_run
+    from deblurcli.runtime.memory import reuse_freed_memory
 
+    reuse_freed_memory()
     check_preset(preset)
     if save and not preset.sky:
         raise click.UsageError("--save is for the sky model; add -p astronomy")

@@ -118,7 +118,7 @@ class Source:
             place = (slice(None), *np.ix_(*(np.arange(s.start, s.stop) % n for s, n in sides)))
         part = self.layout.plane(array, index)[place]
         if is_mapped(array):
-            part = copied(part) if self.layout.volume else np.array(part)
+            part = copied(part) if part.ndim > 3 else np.array(part)
             release(array)
         return part
 

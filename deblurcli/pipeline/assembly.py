@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from deblurcli.pipeline.tiles import Tile, tiles
 from deblurcli.priors.prior import Layers
 from deblurcli.psf.taps import Psf
 from deblurcli.runtime.memory import release
+from deblurcli.runtime.threads import side_by_side
 from deblurcli.settings.preset import Resolved
 from deblurcli.solvers.driver import Monitor, Row, continued
 
@@ -38,6 +40,8 @@ class Canvas(NamedTuple):
     mapper: Mapper | None
     layers: dict[str, np.ndarray]
     """Those that are asked for, by their names in `Layers`."""
+    workers: int = 1
+    """The tiles that this process solves at a time, if there is no `mapper`."""
 
     def write(
         self, index: Index, window: Window, values: np.ndarray, where: np.ndarray | bool = True
@@ -71,6 +75,8 @@ class Assembly:
         parts, scale = list(tiles(preset, psf, source.layout.extent)), self.sample.scale()
         places = list(product(source.layout.indices(self.number), parts))
         remote = self.canvas.mapper if len(parts) > 1 else None
+        workers = 1 if remote or len(parts) < 3 else self.canvas.workers
+        mapper = remote or (partial(side_by_side, workers=workers) if workers > 1 else map)
 
         def share(done: int) -> float:
             return (self.number + done / len(places)) / source.layout.channels
@@ -80,11 +86,13 @@ class Assembly:
             monitor = replace(watcher, psnr=self._scorer(index, tile))
             monitor = monitor.part(share(done), share(done + 1), self.last)
             made = cut_piece(source, index, tile, psf, preset, scale)
-            return replace(made, monitor=monitor if here else Monitor(log_every=monitor.log_every))
+            if not here:
+                monitor = Monitor(None, None if remote else monitor.psnr, monitor.log_every)
+            return replace(made, monitor=monitor)
 
         def take(done: int, restored: Restored | None) -> None:
-            self._take(*places[done], restored)
-            if remote and watcher.watch and self.last:
+            self._take(*places[done], restored, workers if done else 1)
+            if mapper is not map and watcher.watch and self.last:
                 watcher.watch(self.last, share(done + 1))
 
         # The first piece settles the step sizes for the others.
@@ -92,12 +100,12 @@ class Assembly:
             preset = preset.replace(algorithm=first.algorithm)
         take(0, first)
         del first
-        rest = (piece(done, here=not remote) for done in range(1, len(places)))
-        for done, restored in enumerate((remote or map)(restore_piece, rest), 1):
+        rest = (piece(done, here=mapper is map) for done in range(1, len(places)))
+        for done, restored in enumerate(mapper(restore_piece, rest), 1):
             take(done, restored)
         return preset
 
-    def _take(self, index: Index, tile: Tile, restored: Restored | None) -> None:
+    def _take(self, index: Index, tile: Tile, restored: Restored | None, workers: int) -> None:
         source, blank = self.canvas.source, self.canvas.source.blank(index, tile.outer)
         blank = None if blank is None else blank[:, *tile.inner]
         if restored is None:
@@ -119,7 +127,8 @@ class Assembly:
             self.highest_cut = max(
                 self.highest_cut, top if top > (1 + _NOTICEABLE) * most else -math.inf
             )
-        self.history += (continued(row, last) for row in solution.history)
+        rows = (row._replace(seconds=row.seconds / workers) for row in solution.history)
+        self.history += (continued(row, last) for row in rows)
         self.last = self.history[-1]
         self.objective += solution.objective
         self.warnings += restored.warnings

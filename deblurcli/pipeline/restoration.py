@@ -25,7 +25,7 @@ from deblurcli.pipeline.choice import with_usable_terms
 from deblurcli.pipeline.correction import Briefing, Channel, restore_channel
 from deblurcli.pipeline.piece import Mapper
 from deblurcli.pipeline.result import Result
-from deblurcli.pipeline.tiles import choose_tile
+from deblurcli.pipeline.tiles import choose_tiling
 from deblurcli.priors.sky import target_fwhm
 from deblurcli.psf.taps import MAX_COLOURS, Psf
 from deblurcli.settings.loader import with_target
@@ -80,9 +80,9 @@ def restore_exposure(exposure: Exposure, psf: Psf, preset: Preset, resources: Re
         return _result(out, psf, [each.replace(tile="none") for each in presets], [], remarks)
     if not any(brief.sample.levels.observed for brief in briefs):
         raise InputError("no pixel is usable: all are masked, transparent or not finite")
-    tile = preset.tile
-    if tile == "auto":
-        tile = choose_tile(costliest, psf, (layout.samples, *layout.extent), resources.memory)
+    shape = (layout.samples, *layout.extent)
+    tile, workers = choose_tiling(costliest, psf, shape, preset.tile, resources.memory)
+    canvas = canvas._replace(workers=workers)
     done: list[Channel] = []
     for number, brief in enumerate(briefs):
         brief = brief._replace(asked=brief.asked.replace(tile=tile))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,16 @@ from deblurcli.model.arrays import Window
 from deblurcli.priors.table import PRIORS
 from deblurcli.psf.taps import Psf
 from deblurcli.runtime.memory import resident_memory, usable_memory
+from deblurcli.runtime.threads import threads_for
 from deblurcli.settings.preset import Preset, Resolved
 from deblurcli.settings.sections.objective import ResolvedTerm
 
-_EDGE = 1080
+_EDGE = 640
 """Of automatic tiles where memory allows. Larger ones no longer fit the cache, and are slower."""
+_FEW = 4
+"""An image of fewer tiles is solved whole if it fits."""
+_MOST_AT_ONCE = 4e9
+"""Bytes, for all the tiles under way."""
 _SEARCH = 24
 """Pixels round a crop that allow for any prior's own margin."""
 _ENGINE_BYTES = 97
@@ -45,30 +50,47 @@ class Tile(NamedTuple):
         return tuple(slice(c.start - o.start, c.stop - o.start) for c, o in pairs)
 
 
-def choose_tile(
-    preset: Resolved, psf: Psf, shape: tuple[int, ...], memory: int | None
-) -> int | Literal["none"]:
-    """The edge for planes of this shape. `memory` is the whole process's budget."""
+class Tiling(NamedTuple):
+    edge: int | Literal["none"]
+    workers: int
+    """So many tiles are solved at a time. The result does not depend on it."""
+
+
+def choose_tiling(
+    preset: Resolved, psf: Psf, shape: tuple[int, ...], asked: Any, memory: int | None
+) -> Tiling:
+    """For planes of this shape. `memory` is the whole process's budget."""
     room = _FREE_SHARE * usable_memory() if memory is None else memory - resident_memory()
     channels, *space = shape
     cost = channels * (bytes_per_sample(preset) + _REGION_BYTES * (len(psf.taps) - 1))
+    overlap = margin(psf, preset.regulariser)
 
     def needed(edge: float) -> float:
-        tile = [
-            *space[:-2],
-            *(min(n, edge + 2 * margin(psf, preset.regulariser)) for n in space[-2:]),
-        ]
-        return _RESERVE + cost * math.prod(n + k for n, k in zip(tile, psf.size, strict=True))
+        tile = [*space[:-2], *(min(n, edge + 2 * overlap) for n in space[-2:])]
+        return cost * math.prod(n + k for n, k in zip(tile, psf.size, strict=True))
 
+    def tiling(edge: int) -> Tiling:
+        fitting = min(room - _RESERVE, max(_MOST_AT_ONCE, needed(edge))) // needed(edge)
+        return Tiling(edge, max(min(int(fitting), threads_for(math.prod(shape))), 1))
+
+    if asked != "auto":
+        return Tiling("none", 1) if asked == "none" else tiling(asked)
+    largest = max(_EDGE, 8 * overlap)
+    quick = len(space) == 2 and math.prod(space) > _FEW * largest**2 and not _is_exact(preset)
     # Small images never pay for the reserve, which they do not use.
-    if needed(math.inf) <= max(room, 1.2 * _RESERVE):
-        return "none"
-    largest = max(_EDGE, 8 * margin(psf, preset.regulariser))
+    if not quick and needed(math.inf) <= max(room - _RESERVE, 0.2 * _RESERVE):
+        return Tiling("none", 1)
     for edge in (largest // share for share in (1, 2, 3, 4, 6, 8, 12, 16)):
-        if needed(edge) <= room:
-            return edge
-    least = (needed(edge) + resident_memory()) / 1e9
+        if needed(edge) <= room - _RESERVE:
+            return tiling(edge)
+    least = (needed(edge) + _RESERVE + resident_memory()) / 1e9
     raise InputError(f"even in tiles it needs about {least:.1f} GB of memory; raise --memory")
+
+
+def _is_exact(preset: Resolved) -> bool:
+    """Whether the result is the minimiser of a named objective, which tiles would not give."""
+    staged = any(PRIORS[term.type].stage for term in preset.regulariser)
+    return bool(preset.sky) or not (staged or preset.fidelity.reweight)
 
 
 def bytes_per_sample(preset: Resolved) -> float:

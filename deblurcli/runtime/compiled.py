@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.runtime import rtsys
 
 from deblurcli.runtime.clock import CLOCK, compiling
 
@@ -31,11 +32,12 @@ def compiled(loop: Loop) -> Loop:
     except RuntimeError:  # No folder is writable, so compile in every process.
         return numba.njit(**_OPTIONS)(loop)  # type: ignore[return-value]
     cache = dispatcher._cache
-    load = cache.load_overload
 
-    def load_or_forget(*arguments: Any) -> Any:
+    def load_or_forget(signature: Any, context: Any) -> Any:
+        # Numba's own loader first imports all that it could compile, for a third of a second.
+        rtsys.initialize(context)
         try:
-            return load(*arguments)
+            return cache._load_overload(signature, context)
         except Exception:  # A file that a full disk or a crash has cut short.
             with suppress(OSError):
                 cache.flush()

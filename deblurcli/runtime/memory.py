@@ -1,5 +1,6 @@
 """How much memory this process can really take."""
 
+import ctypes
 import mmap
 import sys
 
@@ -7,6 +8,17 @@ import numpy as np
 import psutil
 
 from deblurcli.runtime import cgroups
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
+"""The numbers of glibc's `mallopt` options."""
+
+
+def reuse_freed_memory() -> None:
+    """Have glibc keep arrays of a tile's size for the next. Fresh pages cost as much as an FFT."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_TRIM_THRESHOLD, 256 << 20)
+        mallopt(_ARENA_MAX, 1)
 
 
 def usable_memory() -> int:

@@ -3,10 +3,11 @@
 import math
 import os
 import sys
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from deblurcli.runtime import cgroups
@@ -97,6 +98,23 @@ def together(
         return first(), second()
     other = _pool(os.getpid()).submit(_on_threads, second, threads // 2)
     return _on_threads(first, threads - threads // 2), other.result()
+
+
+def side_by_side(
+    task: Callable[[First], Second], items: Iterable[First], workers: int
+) -> Iterator[Second]:
+    """Like `map`, with so many items under way, each on a thread of its own."""
+    running: deque[Future[Second]] = deque()
+    pool = ThreadPoolExecutor(workers)
+    try:
+        for item in items:
+            running.append(pool.submit(_on_threads, partial(task, item), 1))
+            if len(running) > workers:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _on_threads(task: Callable[[], First], threads: int) -> First:

@@ -21,6 +21,7 @@ from deblurcli.jobs.job import Job, attempt, failure
 from deblurcli.records.record import Record
 from deblurcli.records.task import Task
 from deblurcli.runtime.clock import compiling, on_compile
+from deblurcli.runtime.memory import reuse_freed_memory
 from deblurcli.runtime.threads import hold_blas, limit_threads
 from deblurcli.solvers.driver import Row
 
@@ -127,6 +128,7 @@ def _serve(pipe: Connection, threads: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C means.
     threading.Thread(target=_die_with_parent, daemon=True).start()
     hold_blas()
+    reuse_freed_memory()
     limit_threads(threads)
     on_compile(lambda: pipe.send(None))
     reported = 0.0

@@ -9,7 +9,7 @@ import numpy as np
 from deblurcli.priors.learnt import graphs
 from deblurcli.priors.learnt.design import LATTICE, PLANES
 
-_SIDE, _HALO = 720, 24
+_SIDE, _HALO = 768, 24
 """The longest side of a block, and the pixels round it that it also sees."""
 
 Images = list[tuple[np.ndarray, float]]
