@@ -43,4 +43,6 @@ $(BIN)/python:
 .venv-bench/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-bench
 	.venv-bench/bin/pip install --quiet --editable . scico pyproximal pylops scikit-image
+	mkdir -p .venv-bench/first-release
+	git archive 2db80f0 | tar -x -C .venv-bench/first-release
 	touch $@

@@ -124,7 +124,7 @@ def test_commands_run(text, scratch):
     subprocess.run(["bash", "-ec", script], check=True, env={**os.environ, "PYTHONPATH": str(ROOT)})
 
 
-@pytest.mark.parametrize("text", blocks("python", [ROOT / "docs/recipes.md"]))
+@pytest.mark.parametrize("text", blocks("python"))
 def test_python_runs(text, scratch):
     exec(text, {})
 

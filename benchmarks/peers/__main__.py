@@ -7,7 +7,15 @@ import time
 from functools import partial
 from importlib.metadata import version
 
-from benchmarks.peers import floor, memory, richardson_lucy, stacks, startup, total_variation
+from benchmarks.peers import (
+    floor,
+    memory,
+    release,
+    richardson_lucy,
+    stacks,
+    startup,
+    total_variation,
+)
 from benchmarks.peers.table import HEADER
 
 SECTIONS = {
@@ -19,6 +27,8 @@ SECTIONS = {
     "floor": floor.rows,
     "startup": startup.rows,
     "first-run": startup.first_run_rows,
+    "release": release.rows,
+    "release-stack": release.stack_rows,
     "memory": memory.rows,
 }
 PACKAGES = ("deblurcli", "scico", "jax", "pyproximal", "pylops", "scikit-image", "scipy", "numba")

@@ -67,12 +67,17 @@ def ours(counts: np.ndarray, steps: int) -> Result:
     )
 
 
-def to_its_best(shape: tuple[int, ...], brightness: float) -> str:
+def observed(shape: tuple[int, ...], brightness: float) -> tuple[np.ndarray, np.ndarray]:
+    """What the camera stores, and the true light."""
     rng = np.random.default_rng(0)
     light = brightness * specimen(tuple(np.add(shape, KERNEL.shape) - 1), rng)
     photons = rng.poisson(signal.fftconvolve(light, KERNEL, "valid").clip(0))
     counts = rng.normal(photons + OFFSET, READ_NOISE).round().astype(np.uint16)
-    truth = light[tuple(slice(k // 2, -(k // 2)) for k in KERNEL.shape)]
+    return counts, light[tuple(slice(k // 2, -(k // 2)) for k in KERNEL.shape)]
+
+
+def to_its_best(shape: tuple[int, ...], brightness: float) -> str:
+    counts, truth = observed(shape, brightness)
     errors = [np.square(x - truth).mean() for x in rival(counts)]
     goal, best = min(errors), int(np.argmin(errors)) + 1
     steps = race.fewest(lambda n: np.square(ours(counts, n).image - OFFSET - truth).mean() <= goal)
@@ -88,7 +93,7 @@ def to_its_best(shape: tuple[int, ...], brightness: float) -> str:
         race.best_time(theirs),
     )
     return faster(
-        f"Widefield {'×'.join(map(str, shape))}, {photons.mean():.0f} photons, to its best PSNR",
+        f"Widefield {'×'.join(map(str, shape))}, {counts.mean() - OFFSET:.0f} photons, to its best PSNR",
         f"{duration(our_time)}, {steps} iterations",
         f"Richardson-Lucy {duration(peer_time)}, {best} iterations",
         peer_time / our_time,

@@ -33,7 +33,7 @@ class Result:
     """The settings with every `auto` resolved. Passing them back repeats the run."""
     iterations: int
     stop_reason: str
-    """`tolerance` or `max_iter`."""
+    """`tolerance`, `max_iter`, or `finished` for a method that ends by itself."""
     solve_seconds: float
     objective: float
     history: tuple[Row, ...]

@@ -1,0 +1,108 @@
+"""Whole processes beside the first release, which `make bench` installs in a folder of its own."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import tifffile
+from PIL import Image
+from scipy import ndimage
+from skimage import data as pictures
+
+from benchmarks.peers import stacks
+from benchmarks.peers.scenes import picture
+from benchmarks.peers.table import duration, faster
+
+FIRST = Path(sys.prefix, "first-release")
+KERNEL, SIGMA = "gaussian:sigma=1.6", 1.6
+
+
+class Run(NamedTuple):
+    seconds: float
+    megabytes: float
+    psnr: float
+
+    def __str__(self) -> str:
+        return f"{duration(self.seconds)}, {self.megabytes:.0f} MB, {self.psnr:.2f} dB"
+
+
+def run(source: Path, truth: np.ndarray, flags: Sequence[str], first: bool) -> Run:
+    output = source.with_stem("out")
+    command = [sys.executable, "-P", "-c", "from deblurcli.cli.main import main; main()", "run"]
+    command += [source.name, "-o", output.name, "--overwrite", "-q", *flags]
+    environment = {**os.environ, "PYTHONPATH": str(FIRST) if first else ""}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    began = time.perf_counter()
+    _, status, usage = os.wait4(
+        subprocess.Popen(command, cwd=source.parent, env=environment).pid, 0
+    )
+    seconds = time.perf_counter() - began
+    if status:
+        sys.exit(f"{' '.join(command)} failed")
+    result = tifffile.imread(output) if output.suffix == ".tif" else np.asarray(Image.open(output))
+    error = np.mean(np.square(result - truth.astype(np.float32)))
+    return Run(seconds, usage.ru_maxrss / 1e3, 10 * np.log10(float(truth.max()) ** 2 / error))
+
+
+def contest(
+    measure: str, source: Path, truth: np.ndarray, flags: Sequence[str], rounds: int, target: float
+) -> str:
+    """The best of some rounds, in turns."""
+    turns = [[run(source, truth, flags, first) for first in (False, True)] for _ in range(rounds)]
+    ours, theirs = (min(each) for each in zip(*turns, strict=True))
+    ratio = theirs.seconds / ours.seconds
+    return faster(measure, str(ours), f"The first release {theirs}", ratio, target)
+
+
+def photographed(truth: np.ndarray, path: Path) -> Path:
+    blurred = ndimage.gaussian_filter(truth.astype(np.float32), SIGMA, axes=(0, 1))
+    blurred += 2 * np.random.default_rng(0).standard_normal(truth.shape, np.float32)
+    Image.fromarray(blurred.round().clip(0, 255).astype(np.uint8)).save(path, quality=92)
+    return path
+
+
+def colours(rows: int, columns: int) -> np.ndarray:
+    parts = (pictures.astronaut(), pictures.coffee(), pictures.chelsea())
+    strip = np.hstack([part[:300] for part in parts])
+    return np.pad(strip, ((0, rows), (0, columns), (0, 0)), "symmetric")[:rows, :columns]
+
+
+def rows(quick: bool) -> Iterator[str]:
+    grey, small = 255 * picture(64 if quick else 512), colours(*(64 if quick else 448,) * 2)
+    large = colours(*(96, 128) if quick else (3000, 4000))
+    fast, usual = ["-k", KERNEL, "-p", "fast"], ["-k", KERNEL]
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        source = photographed(grey, folder / "grey.png")
+        yield contest("512² grey, `-p fast`", source, grey, fast, 6, 1.5)
+        source = photographed(small, folder / "small.jpg")
+        yield contest("448² colour JPEG, default preset", source, small, usual, 5, 1)
+        source = photographed(large, folder / "large.jpg")
+        yield contest("12 MP colour JPEG, `-p fast`", source, large, fast, 1, 2.5)
+        yield contest("12 MP colour JPEG, default preset", source, large, usual, 1, 1.5)
+
+
+def stack_rows(quick: bool) -> Iterator[str]:
+    shape = (12, 48, 48) if quick else (64, 512, 512)
+    counts, truth = stacks.observed(shape, 1)
+    with tempfile.TemporaryDirectory() as name:
+        source = Path(name, "stack.tif")
+        tifffile.imwrite(source, counts, imagej=True, metadata={"axes": "ZYX"})
+        np.save(Path(name, "psf.npy"), stacks.KERNEL)
+        flags = ["-k", "psf.npy", "-p", "microscopy", "--dtype", "float32"]
+        flags += ["--spacing", f"{stacks.STEP},{stacks.PIXEL},{stacks.PIXEL}"]
+        truth = truth + stacks.OFFSET
+        theirs = run(source, truth, flags, True)
+        for steps in (12, 18, 27, 40, 60, 90, 200):
+            ours = run(source, truth, [*flags, "--max-iter", str(steps)], False)
+            if ours.psnr >= theirs.psnr:
+                break
+    measure = f"A {'×'.join(map(str, shape))} stack, to the first release's PSNR"
+    ratio = theirs.seconds / ours.seconds
+    yield faster(measure, f"{ours}, {steps} iterations", f"The first release {theirs}", ratio, 3)
