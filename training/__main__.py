@@ -11,7 +11,7 @@ from deblurcli.runtime.threads import hold_blas, limit_threads
 from training import doubts, judging, rounds, weights
 from training.cases import MIXED, PHOTOGRAPHS
 
-_DOUBT_CASES, _BLIND_CASES = 2000, 500
+_DOUBT_CASES, _BLIND_CASES = 2000, 420
 
 
 def main() -> None:

@@ -93,7 +93,7 @@ def to_its_best(shape: tuple[int, ...], brightness: float) -> str:
         race.best_time(theirs),
     )
     return faster(
-        f"Widefield {'×'.join(map(str, shape))}, {counts.mean() - OFFSET:.0f} photons, to its best PSNR",
+        f"Widefield {'×'.join(map(str, shape))}, {counts.mean() - OFFSET:.0f} photons",
         f"{duration(our_time)}, {steps} iterations",
         f"Richardson-Lucy {duration(peer_time)}, {best} iterations",
         peer_time / our_time,
