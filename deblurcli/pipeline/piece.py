@@ -16,6 +16,7 @@ from deblurcli.pipeline.formulation import build_blur, state_problem
 from deblurcli.pipeline.misfit import confidence, fill_moats, lift_moats, reweighted
 from deblurcli.pipeline.tempering import solve_tempered
 from deblurcli.pipeline.tiles import Tile, open_cuts
+from deblurcli.pipeline.unfit import with_unfit_kept
 from deblurcli.pipeline.weights import IMPULSES, observe
 from deblurcli.priors.plug_and_play import live_channels
 from deblurcli.priors.prior import Layers, Separation, Setting, Stage
@@ -159,6 +160,8 @@ def _finished(problem: Problem, preset: Resolved, x: np.ndarray) -> np.ndarray:
         from deblurcli.pipeline.flux import conserve_flux
 
         x = conserve_flux(problem, x)
+    if preset.fidelity.keep_unfit:
+        x = with_unfit_kept(problem, x, _noise(problem, preset))
     return x[problem.blur.window]
 
 

@@ -1,5 +1,8 @@
+import io
+
 import numpy as np
 import pytest
+from PIL import Image
 from scipy import ndimage, signal
 from skimage import data
 
@@ -76,3 +79,27 @@ def test_the_photo_preset_needs_neither_the_kind_nor_the_size(kernel):
 def test_the_tone_curve_is_found_for_a_given_kernel(linear_file):
     result = restore(photographed(hook(), linear_file), hook(), preset="photo", max_iter=2)
     assert result.preset.linear_light is not linear_file
+
+
+def test_at_night_the_kernel_is_read_off_the_lamps_and_they_become_points():
+    rng, light = np.random.default_rng(0), 0.2 * srgb.to_linear(SCENE, 255)
+    light[*rng.integers(20, 236, (2, 9))] += 255 * rng.uniform(40, 400, 9)
+    light = ndimage.gaussian_filter(light, 0.8)
+    shaken, truth = (srgb.to_srgb(each, 255) for each in (ndimage.convolve(light, hook()), light))
+    file = io.BytesIO()
+    Image.fromarray(rng.normal(shaken, 2).clip(0, 255).astype("u1")).save(file, "JPEG", quality=92)
+    shaken, truth = np.asarray(Image.open(file)), truth.clip(0, 255)
+    result = restore(shaken, preset="photo", linear_light=True)
+    assert aligned_psnr(result.image.clip(0, 255), truth) > aligned_psnr(shaken, truth) + 3
+
+
+def test_a_sharp_part_of_the_frame_is_left_as_it_was():
+    mixed = np.where(np.arange(256) < 170, ndimage.convolve(SCENE, shapes.disk(4)), SCENE)
+    mixed = np.random.default_rng(0).normal(mixed, 1)
+    kept, ruined = (
+        restore(mixed, shapes.disk(4), fidelity=f"l2:keep_unfit={keep}", strength=3).image
+        for keep in ("true", "false")
+    )
+    soft, sharp = np.s_[:, :130], np.s_[:, 190:]
+    assert psnr(kept[soft], SCENE[soft]) > psnr(mixed[soft], SCENE[soft]) + 2
+    assert psnr(kept[sharp], SCENE[sharp]) > psnr(ruined[sharp], SCENE[sharp]) + 6

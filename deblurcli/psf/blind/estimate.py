@@ -65,7 +65,9 @@ def _allowing_for_error(preset: Preset) -> Preset:
         return preset
     counted = any(term.type in ("roughness", "sky") for term in chosen(preset.regulariser, ()))
     if preset.fidelity.type == preset.algorithm.type == "auto" and not counted:
-        plain = L2Fidelity(clipped_at="auto", also_clipped_at="auto", reject_outliers=True)
+        plain = L2Fidelity(
+            clipped_at="auto", also_clipped_at="auto", reject_outliers=True, keep_unfit=True
+        )
         preset = preset if preset.noise.type == "poisson" else preset.replace(fidelity=plain)
     return preset.replace(strength=_CAUTION * preset.strength)
 

@@ -1,0 +1,35 @@
+"""Parts of a frame that the kernel does not describe, such as a sharp subject on a soft ground."""
+
+import numpy as np
+
+from deblurcli.estimate.neighbours import smoothed
+from deblurcli.model.problem import Problem
+
+_UNEXPLAINED = 0.16, 0.36
+"""The input takes over between these shares of its squared gradients that stay in the residual."""
+_LEAST_SIDE = 31
+_LAMP = 1.5
+"""Times the brightest input."""
+
+
+def with_unfit_kept(problem: Problem, x: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The scene `x`, with the input in those parts. Clipped lamps never fit, and have no say."""
+    from scipy.ndimage import maximum_filter
+
+    fidelity, blur = problem.fidelity, problem.blur
+    if len(blur.scene) != 2 or min(blur.image) < _LEAST_SIDE:
+        return x
+    width = max(blur.taps.shape[-2:])
+    side, counted = max(2 * width, _LEAST_SIDE) | 1, np.ones(blur.image, bool)
+    if fidelity.clipped is not None:
+        lamps = x[blur.window].max(0) > _LAMP * fidelity.target.max()
+        counted = ~maximum_filter(lamps, 3 * width)
+
+    def energy(image: np.ndarray, where: np.ndarray | bool = True) -> np.ndarray:
+        squares = np.square(np.gradient(image.mean(0))).sum(0) * where
+        return smoothed(smoothed(squares, side), side // 2 | 1)
+
+    floor = 2 * smoothed(np.square(noise.mean(0)), side) + np.finfo(x.dtype).tiny
+    share = energy(fidelity.residual(blur.apply(x)), counted) / (energy(fidelity.target) + floor)
+    kept = smoothed(np.interp(share, _UNEXPLAINED, (0, 1)).astype(x.dtype), side // 2 | 1)
+    return x + blur.guess(kept[None]) * (blur.guess(fidelity.target) - x)
