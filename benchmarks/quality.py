@@ -1,9 +1,8 @@
 """PSNR and cost of the presets on the project's samples, beside TV tuned on the truth.
 
-python benchmarks/quality.py [--picture FILE]
+python benchmarks/quality.py
 """
 
-import argparse
 import io
 import time
 from collections.abc import Iterator
@@ -55,22 +54,7 @@ def seconds(image: np.ndarray, preset: str) -> float:
     return time.perf_counter() - start
 
 
-def draw(path: Path) -> None:
-    """The observed samples above their default restorations."""
-    columns = []
-    for name, blurred, truth, _ in cases():
-        if name in RIVALS:
-            pair = np.vstack([blurred, restore(blurred, KERNEL).image]) / peak_of(truth)
-            shown = pair.clip(0, 1) ** (1 if truth.dtype == np.uint8 else 0.7)
-            columns.append(np.broadcast_to(np.atleast_3d(shown), (*pair.shape[:2], 3)))
-    Image.fromarray(cast(255 * np.hstack(columns), np.uint8)).save(path, quality=92)
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--picture", type=Path, help="Only draw the before-and-after picture.")
-    if picture := parser.parse_args().picture:
-        return draw(picture)
     print("| Sample | Input | Tuned TV | `fast` | `default` | `best` | Cost over `fast` |")
     print("|---" * 7 + "|")
     for name, blurred, truth, rival in cases():
