@@ -159,6 +159,8 @@ def test_every_format_gives_an_output():
 @pytest.mark.parametrize("name", [*WRITABLE, "bmp", "webp", "gif"])
 def test_a_format_is_known_by_its_content(name, tmp_path):
     pixels, kind, path = IMAGE.astype(np.uint8), FORMATS[name], tmp_path / "nameless"
+    if kind.folder:  # Only its suffix tells it from a folder of images.
+        path = path.with_suffix(kind.suffixes[0])
     if kind.write:
         write_image(path, Picture(pixels, "YX", name))
     else:

@@ -10,6 +10,7 @@ from deblurcli.pipeline.restoration import Resources, restore_exposure
 from deblurcli.psf.models import shapes
 from deblurcli.psf.taps import psf_from_array
 from deblurcli.runtime.memory import resident_memory
+from deblurcli.runtime.threads import limit_threads
 from deblurcli.settings.loader import load_preset
 from tests.oracles import psnr
 
@@ -47,15 +48,25 @@ def test_tiles_agree_with_the_whole_and_show_no_seam(image, kernel, settings):
 
 def test_a_budget_decides_the_tiles():
     image, psf = np.tile(NOISY, (5, 5)).astype(np.float32), psf_from_array(KERNEL, "YX")
-    preset = load_preset("fast", {"max_iter": 1})
+    named = load_preset("fast", {"max_iter": 1, "fidelity": "l2"})
 
-    def tile(room):
+    def tile(room, preset=named):
         memory = resident_memory() + room
         return restore_exposure(
             Exposure(Picture(image, "YX", "npy")), psf, preset, Resources(memory=memory)
         ).preset.tile
 
     assert tile(10**9) == "none"
+    assert tile(10**9, load_preset("fast", {"max_iter": 1})) != "none"
     assert 100 < tile(220_000_000) < 1000
     with pytest.raises(DeblurError, match="raise --memory"):
         tile(10**6)
+
+
+def test_tiles_side_by_side_give_the_same_bits():
+    images = set()
+    for threads in (1, 2):
+        limit_threads(threads)
+        images.add(restore(np.tile(NOISY, (2, 2)), KERNEL, tile=220, max_iter=12).image.tobytes())
+    limit_threads(None)
+    assert len(images) == 1

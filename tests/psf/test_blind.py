@@ -8,6 +8,9 @@ from skimage import data
 
 from deblurcli import restore
 from deblurcli.model import srgb
+from deblurcli.psf.blind import forms
+from deblurcli.psf.blind.lights import Lights
+from deblurcli.psf.blind.pyramid import Pyramid, sight_of
 from deblurcli.psf.models import shapes
 from tests.oracles import blocks, psnr
 
@@ -81,7 +84,7 @@ def test_the_tone_curve_is_found_for_a_given_kernel(linear_file):
     assert result.preset.linear_light is not linear_file
 
 
-def test_at_night_the_kernel_is_read_off_the_lamps_and_they_become_points():
+def test_lamps_show_the_kernel_and_become_points_in_spite_of_jpeg():
     rng, light = np.random.default_rng(0), 0.2 * srgb.to_linear(SCENE, 255)
     light[*rng.integers(20, 236, (2, 9))] += 255 * rng.uniform(40, 400, 9)
     light = ndimage.gaussian_filter(light, 0.8)
@@ -89,7 +92,9 @@ def test_at_night_the_kernel_is_read_off_the_lamps_and_they_become_points():
     file = io.BytesIO()
     Image.fromarray(rng.normal(shaken, 2).clip(0, 255).astype("u1")).save(file, "JPEG", quality=92)
     shaken, truth = np.asarray(Image.open(file)), truth.clip(0, 255)
-    result = restore(shaken, preset="photo", linear_light=True)
+    seen = Lights(Pyramid([sight_of(shaken[None] / 255)]), 0, 25).kernel()
+    assert forms.likeness(*(ndimage.gaussian_filter(each, 1) for each in (seen, hook()))) > 0.9
+    result = restore(shaken, hook(), linear_light=True, fidelity="l2:clipped_at=auto", strength=3)
     assert aligned_psnr(result.image.clip(0, 255), truth) > aligned_psnr(shaken, truth) + 3
 
 

@@ -212,4 +212,5 @@ def test_shipped_presets():
     assert [name for name in preset_names() if load_preset(name).kernel] == [
         "astronomy",
         "microscopy",
+        "photo",
     ]

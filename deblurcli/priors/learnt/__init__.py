@@ -20,6 +20,8 @@ from deblurcli.solvers.driver import Step, relative_change
 _MARGIN = 16
 _PILOT_SHARE, _SLACK = 0.55, 12
 """Of TV's own weight, except for counts, and times its tolerance. A rough pilot is enough."""
+_PEAKED = 10
+"""Times the contrast. An image of a wider range has points, which a rough pilot leaves soft."""
 _INEXACT_NOISE, _INEXACT_ERROR = 1.9, 0.2
 """The factor on the noise and the `kernel_error` for a kernel that is clearly inexact."""
 _VIEWS, _SHARE = 2, 0.4
@@ -44,8 +46,10 @@ def _weigh(section: LearntTerm, guide: Guide) -> LearntTerm[Never]:
 
 def _stage(section: LearntTerm[Never], problem: Problem) -> Stage:
     assert PATCHES.stage
+    peaked = np.ptp(problem.fidelity.target) > _PEAKED * problem.contrast
+    slack = Stage._field_defaults["slack"] if peaked else _SLACK
     if (patches := PATCHES.stage(section, problem) if section.share else None) is None:
-        return Stage(section.views, partial(steps, section), _SLACK)
+        return Stage(section.views, partial(steps, section), slack)
 
     def both(setting: Setting, pilot: np.ndarray, count: int) -> Iterator[Step]:
         views, learnt = min(section.views, count), pilot
@@ -57,7 +61,7 @@ def _stage(section: LearntTerm[Never], problem: Problem) -> Stage:
             before, last = last, learnt + section.share * (step.x - learnt)
             yield Step(last, relative_change(last, before))
 
-    return Stage(section.views + patches.rounds, both, _SLACK)
+    return Stage(section.views + patches.rounds, both, slack)
 
 
 LEARNT = PATCHES._replace(

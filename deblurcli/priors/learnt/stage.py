@@ -1,6 +1,7 @@
 """The learnt prior on one problem: what the network is told, and how far it is believed."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Never
 
 import numpy as np
@@ -18,6 +19,8 @@ _NEAR = 9
 """Pixels across the squares in which a misfit is judged."""
 _ASTRAY = 3.0, 6.0
 """Between these multiples of the squared misfit that is allowed, the pilot takes over."""
+_LAMP = 1.5
+"""Times the brightest input."""
 _KERNEL_MISFIT = 3
 """The squared misfit that a `kernel_error` of 1 adds, in units of the noise's variance."""
 
@@ -35,13 +38,28 @@ def steps(
     evidence, dead = Evidence(noise, seen, known, setting.white), np.ones(len(pilot), bool)
     dead[live_channels(problem)] = False
     allowed = np.maximum(_misfit(problem, pilot, measured), 1 + _KERNEL_MISFIT * error)
+    rest, lamps = (problem, 0.0) if setting.white else _without_lamps(problem, pilot)
     for view in range(views):
-        x = run_network(problem, mean, evidence, section.weights, view)
+        x = run_network(rest, mean - lamps, evidence, section.weights, view) + lamps
         x[dead] = pilot[dead]
         before, mean = mean, mean + (x - mean) / (view + 1)
         if view == views - 1:
             mean = _held_close(problem, problem.project(mean), pilot, measured, allowed)
         yield Step(mean, relative_change(mean, before))
+
+
+def _without_lamps(problem: Problem, pilot: np.ndarray) -> tuple[Problem, np.ndarray | float]:
+    """Light far above a clipped sensor's range would drown the network's view of all near it."""
+    fidelity = problem.fidelity
+    if fidelity.clipped is None or pilot.max() < _LAMP * fidelity.target.max():
+        return problem, 0.0
+    from scipy.ndimage import grey_opening, maximum_filter
+
+    side = 2 * max(problem.blur.taps.shape[-2:]) // 3 | 1
+    near = maximum_filter(pilot > _LAMP * fidelity.target.max(), side, axes=(-2, -1))
+    lamps = near * (pilot - grey_opening(pilot, (1, side, side)))
+    rest = replace(fidelity, data=fidelity.data - problem.blur.apply(lamps))
+    return replace(problem, fidelity=rest), lamps
 
 
 def _noise_and_weights(setting: Setting) -> tuple[np.ndarray, np.ndarray]:

@@ -56,7 +56,8 @@ def _best(pyramid: Pyramid, asked: BlindKernel, size: int) -> Guess | None:
         model = parametric.gaussian(pyramid.crops(0, 384), size)
         return Guess(0, parametric.taps_of(model), model) if model else None
     guesses = search(pyramid, KINDS if asked.model == "auto" else (asked.model,), size)
-    return guesses[0] if guesses and guesses[0].gain > _WORTHWHILE else None
+    least = _WORTHWHILE if asked.model == "auto" else 0  # Who names a kind has seen a blur.
+    return guesses[0] if guesses and guesses[0].gain > least else None
 
 
 def _allowing_for_error(preset: Preset) -> Preset:
