@@ -37,7 +37,8 @@ def example(number: int, pictures: list[Path]) -> Example | None:
     gross, mistuned = rng.random() < _GROSS, rng.random() < _MISTUNED
     trial = prepare(make_case(_FIRST_SEED + number, pictures, "gross" if gross else None))
     found, strength = trial.survey(), 30 ** rng.uniform(-1, 1) if mistuned else 1.0
-    asked = load_preset("fast" if rng.random() < 0.3 else None, {"strength": strength})
+    term = "tv" if rng.random() < 0.3 or len(trial.psf.size) == 3 else "patches"
+    asked = load_preset(None, {"strength": strength, "regulariser": term})
     image = trial.restore(choose(asked, trial.sample, trial.psf, found))
     plane = trial.source.layout.plane(image, ())
     check = Check(trial.sample, found, trial.psf, trial.source.layout.extent)

@@ -77,8 +77,10 @@ def test_tiles_and_blocks_leave_no_seams(result, monkeypatch):
     tiled = restore(SEEN, KERNEL, tile=80).image
     monkeypatch.setattr(blocks, "_SIDE", 56)
     for image in (tiled, restore(SEEN, KERNEL).image):
-        assert np.abs(image - result.image).max() < 2
-        assert np.abs(image - result.image).mean() < 0.1
+        error = image - result.image
+        assert np.abs(error).mean() < 0.1
+        for axis in (0, 1):  # A seam is a step all along a line.
+            assert np.abs(np.diff(error, axis=axis)).mean(1 - axis).max() < 0.25
 
 
 @pytest.mark.parametrize("view", range(8))

@@ -12,6 +12,8 @@ _MOST, _WITNESSES = 14, 3
 _OUTLINE = 0.2
 """Of a mark's height above its surroundings."""
 _ALIKE, _FLOOR = 0.85, 0.05
+_BURNT = 0.85
+"""A mark with more of its light clipped shows only an outline."""
 _LAMP, _GLARE = 1.0, 1.0
 """The sigma of a usual lamp in pixels, and what clipping all of it adds."""
 
@@ -51,7 +53,7 @@ class Lights:
 
     def _mean(self, matches: np.ndarray) -> np.ndarray | None:
         """Of the marks that match, thinned. Clipped ones are far too thick, and count less."""
-        weights = (matches.max((1, 2)) > _ALIKE) / (0.05 + self.clipped) ** 2
+        weights = (matches.max((1, 2)) > _ALIKE) * (self.clipped < _BURNT) / (0.05 + self.clipped) ** 2
         if not weights.any():
             return None
         total = np.zeros(self.grid)

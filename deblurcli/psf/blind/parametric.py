@@ -63,6 +63,12 @@ def disk(spectrum: Periodogram, low: float, high: float) -> DiskKernel:
     return DiskKernel(radius=round(_search(cost, low, max(high, 1.1 * low), 1.05)[0], 2))
 
 
+def small_disk(spectrum: Periodogram) -> DiskKernel:
+    """From how the spectrum falls, since noise may hide even the first dip."""
+    radius, _ = _search(lambda r: spectrum.fit(shapes.disk(r), stiffness=1).cost, 1, 4, 1.15)
+    return DiskKernel(radius=round(radius, 2))
+
+
 def motion(spectrum: Periodogram, width: float, ends: np.ndarray | None = None) -> MotionKernel:
     """`ends` are rows and columns that the streak may span."""
 

@@ -39,7 +39,7 @@ class Guess(NamedTuple):
     """At that level too. None for a free form."""
     gain: float = 0.0
     lit: bool = False
-    """Whether it was read off lamps. A sketch would take their streaks for lines, and spoil it."""
+    """Whether it was read off lamps. A sketch may take their streaks for lines, and spoil it."""
 
     @property
     def kind(self) -> str:
@@ -122,6 +122,8 @@ def _fresh(
     models: list[Model] = []
     if "disk" in kinds:
         models.append(parametric.disk(judge.spectrum, 1.4 if level == 0 else 2.2, side / 2))
+        if level == 0 and "gaussian" not in kinds:  # Which would stand in for it.
+            models.append(parametric.small_disk(judge.spectrum))
     if "gaussian" in kinds and level < 5:
         models += parametric.softnesses(level == 0)
     if {"motion", "shake"} & set(kinds):
@@ -187,9 +189,13 @@ def _refitted(guess: Guess, judge: Judge) -> Guess:
 def finished(pyramid: Pyramid, guess: Guess, size: int, linear: bool) -> Guess:
     """At full scale, with weaker edges and more of the picture."""
     guess = carried(pyramid, guess, 0, size, linear)
-    if guess.model is not None or guess.lit:
+    if guess.model is not None:
         return guess
     side = _side(guess, 0, size)
     sketch = Sketch(pyramid.crops(0, max(_LAST_CROP, 6 * side)), side, linear)
     kernel = sketch.refined(recentred(guess.taps, side), Care(0.02, 0.006, 8, 0.03))
-    return guess._replace(taps=recentred(kernel, side))
+    refined = guess._replace(taps=recentred(kernel, side), lit=False)
+    if not guess.lit:
+        return refined
+    judge = Judge(pyramid.crops(0, max(_CROP, 6 * side))[0], Lights(pyramid, 0, side))
+    return (guess, refined)[np.argmax(_by_rule(judge, (guess, refined)))]
