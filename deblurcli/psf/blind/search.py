@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from deblurcli.estimate.rules import fitted
 from deblurcli.psf.blind import parametric
@@ -26,6 +27,8 @@ _CROP, _LAST_CROP = 272, 560
 _WIDEST = 66, 44
 """A free form or a model that would be wider at the next stage is not judged again."""
 _ALIKE = 0.97
+_UNSPOILT = 0.95
+"""A kernel from lamps is refined only if it stays so much like them."""
 _KEPT, _HOPEFUL = 3, 0.1
 """So many guesses go on, if they promise so many decibels."""
 _SPOT = np.outer([1, 2, 1], [1, 2, 1]) / 16
@@ -197,5 +200,5 @@ def finished(pyramid: Pyramid, guess: Guess, size: int, linear: bool) -> Guess:
     refined = guess._replace(taps=recentred(kernel, side), lit=False)
     if not guess.lit:
         return refined
-    judge = Judge(pyramid.crops(0, max(_CROP, 6 * side))[0], Lights(pyramid, 0, side))
-    return (guess, refined)[np.argmax(_by_rule(judge, (guess, refined)))]
+    before, after = (ndimage.gaussian_filter(each.taps, 1) for each in (guess, refined))
+    return refined if likeness(before, after) > _UNSPOILT else guess
