@@ -18,8 +18,10 @@ from deblurcli.settings.sections.objective import LearntTerm
 from deblurcli.solvers.driver import Step, relative_change
 
 _MARGIN = 16
-_PILOT_SHARE, _SLACK = 0.55, 12
-"""Of TV's own weight, except for counts, and times its tolerance. A rough pilot is enough."""
+_PILOT_SHARE = 0.55
+"""Of TV's own weight, except for counts."""
+_CAREFUL, _HASTY = 4, 12
+"""Times the tolerance, for the pilot. It is rough where the patch stage is left out for speed."""
 _PEAKED = 10
 """Times the contrast. An image of a wider range has points, which a rough pilot leaves soft."""
 _INEXACT_NOISE, _INEXACT_ERROR = 1.9, 0.2
@@ -47,7 +49,7 @@ def _weigh(section: LearntTerm, guide: Guide) -> LearntTerm[Never]:
 def _stage(section: LearntTerm[Never], problem: Problem) -> Stage:
     assert PATCHES.stage
     peaked = np.ptp(problem.fidelity.target) > _PEAKED * problem.contrast
-    slack = Stage._field_defaults["slack"] if peaked else _SLACK
+    slack = _CAREFUL if peaked or section.share else _HASTY
     if (patches := PATCHES.stage(section, problem) if section.share else None) is None:
         return Stage(section.views, partial(steps, section), slack)
 

@@ -187,6 +187,8 @@ class LearntTerm(Patches[Open]):
     """Ours: TV with this weight and knee, a small trained network, and then the patch stage."""
 
     type: Literal["learnt"] = "learnt"
+    stride: Annotated[int, Field(ge=1, le=6)] = 4
+    radius: Annotated[int, Field(ge=2, le=64)] = 12
     sigma: Positive | Open = AUTO
     """The noise that the network is told of, at the image's mean brightness."""
     kernel_error: Annotated[Finite, Field(ge=0, le=1)] | Open = AUTO
