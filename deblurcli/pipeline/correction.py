@@ -53,10 +53,8 @@ def restore_channel(canvas: Canvas, number: int, brief: Briefing, last: Row | No
         return assembly, preset, check.judge(assembly.crops)
 
     assembly, preset, finding = attempt(1.0)
-    # The rule knows neither a solve that was cut short nor noise that is known to vary.
     cut = assembly.stop_reason == "max_iter" and brief.asked.tolerances.max_iter != "auto"
-    known = not (cut or brief.sample.variances or assembly.doubt)
-    if finding.mendable and known and _is_ours(brief.asked):
+    if finding.mendable and not (cut or assembly.doubt) and _is_ours(brief.asked):
         strength = _search(lambda s: check.judge(_rehearse(canvas.source, brief, s)), finding)
         if strength is not None:
             assembly, preset, finding = attempt(strength)

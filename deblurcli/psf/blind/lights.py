@@ -53,7 +53,9 @@ class Lights:
 
     def _mean(self, matches: np.ndarray) -> np.ndarray | None:
         """Of the marks that match, thinned. Clipped ones are far too thick, and count less."""
-        weights = (matches.max((1, 2)) > _ALIKE) * (self.clipped < _BURNT) / (0.05 + self.clipped) ** 2
+        weights = (
+            (matches.max((1, 2)) > _ALIKE) * (self.clipped < _BURNT) / (0.05 + self.clipped) ** 2
+        )
         if not weights.any():
             return None
         total = np.zeros(self.grid)

@@ -63,9 +63,9 @@ def disk(spectrum: Periodogram, low: float, high: float) -> DiskKernel:
     return DiskKernel(radius=round(_search(cost, low, max(high, 1.1 * low), 1.05)[0], 2))
 
 
-def small_disk(spectrum: Periodogram) -> DiskKernel:
+def small_disk(spectrum: Periodogram, high: float) -> DiskKernel:
     """From how the spectrum falls, since noise may hide even the first dip."""
-    radius, _ = _search(lambda r: spectrum.fit(shapes.disk(r), stiffness=1).cost, 1, 4, 1.15)
+    radius, _ = _search(lambda r: spectrum.fit(shapes.disk(r), stiffness=1).cost, 0.8, high, 1.15)
     return DiskKernel(radius=round(radius, 2))
 
 

@@ -27,7 +27,7 @@ _CROP, _LAST_CROP = 272, 560
 _WIDEST = 66, 44
 """A free form or a model that would be wider at the next stage is not judged again."""
 _ALIKE = 0.97
-_UNSPOILT = 0.95
+_UNSPOILT = 0.9
 """A kernel from lamps is refined only if it stays so much like them."""
 _KEPT, _HOPEFUL = 3, 0.1
 """So many guesses go on, if they promise so many decibels."""
@@ -126,7 +126,7 @@ def _fresh(
     if "disk" in kinds:
         models.append(parametric.disk(judge.spectrum, 1.4 if level == 0 else 2.2, side / 2))
         if level == 0 and "gaussian" not in kinds:  # Which would stand in for it.
-            models.append(parametric.small_disk(judge.spectrum))
+            models.append(parametric.small_disk(judge.spectrum, min(side / 2, 4)))
     if "gaussian" in kinds and level < 5:
         models += parametric.softnesses(level == 0)
     if {"motion", "shake"} & set(kinds):
