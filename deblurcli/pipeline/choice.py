@@ -23,6 +23,8 @@ _TOLERANCE = 5e-4
 """The change in a step at which the engine stops, as a share of the contrast."""
 _SMOOTH = 4
 """Times that for L-BFGS, whose steps stay long while they gain little."""
+_STARRY, _UNEVEN = 15, 30
+"""An image's range over its contrast, and its largest variance over its least."""
 
 
 def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None) -> Resolved:
@@ -30,7 +32,8 @@ def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None
     found, levels = found or survey(sample, psf.taps, preset.noise), sample.levels
     method = METHODS[preset.algorithm.type]
     preset = with_usable_terms(preset, psf)[0]
-    terms = chosen(preset.regulariser, _usual_terms(method.scope, len(psf.size)))
+    familiar = _is_familiar(preset, sample)
+    terms = chosen(preset.regulariser, _usual_terms(method.scope, len(psf.size), familiar))
     counted = any(term.type == "roughness" for term in terms)
     scope = replace(method.scope, fidelities=("kl",)) if counted else method.scope
     fidelity = _fidelity(_distrusting(preset), found, sample, scope)
@@ -146,9 +149,17 @@ def _fidelity(
     return section.settle(**{key: chosen(getattr(section, key), choices[key]) for key in choices})
 
 
-def _usual_terms(scope: Scope, dimensions: int) -> tuple[objective.TermSettings, ...]:
+def _is_familiar(preset: Preset, sample: Sample) -> bool:
+    """Whether the learnt prior has seen such images: neither star fields nor very uneven noise."""
+    levels, grey = sample.levels, len(sample.crops[0]) == 1
+    starry = levels.highest - levels.lowest > _STARRY * sample.scale().contrast
+    uneven = any(each.max() > _UNEVEN * each.min() for each in sample.variances)
+    return not (uneven or (starry and grey and not preset.linear_light))
+
+
+def _usual_terms(scope: Scope, dimensions: int, known: bool) -> tuple[objective.TermSettings, ...]:
     if scope.terms is None and dimensions == 2:
-        return (objective.LearntTerm(),)
+        return (objective.LearntTerm() if known else objective.PatchTerm(),)
     if scope.terms is None or "tv" in scope.terms:
         return (objective.TvTerm(),)
     if "tikhonov" in scope.terms:

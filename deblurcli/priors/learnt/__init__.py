@@ -24,8 +24,8 @@ _CAREFUL, _HASTY = 4, 12
 """Times the tolerance, for the pilot. It is rough where the patch stage is left out for speed."""
 _PEAKED = 10
 """Times the contrast. An image of a wider range has points, which a rough pilot leaves soft."""
-_INEXACT_NOISE, _INEXACT_ERROR, _INEXACT_SHARE = 1.9, 0.2, 0.3
-"""For a clearly inexact kernel: the factor on the noise, `kernel_error`, and what `share` gains."""
+_INEXACT_NOISE, _INEXACT_ERROR = 1.9, 0.2
+"""For a clearly inexact kernel: the factor on the noise, and `kernel_error`."""
 _VIEWS, _SHARE = 2, 0.4
 """For grey. Colours tell the network so much more that it needs neither, at thrice the cost."""
 
@@ -40,7 +40,7 @@ def _weigh(section: LearntTerm, guide: Guide) -> LearntTerm[Never]:
         sigma=chosen(section.sigma, sigma),
         kernel_error=chosen(section.kernel_error, _INEXACT_ERROR * inexact),
         views=chosen(section.views, _VIEWS if grey else 1),
-        share=chosen(section.share, (_SHARE + _INEXACT_SHARE * inexact) * grey),
+        share=chosen(section.share, _SHARE * grey),
         weights=weights,
     )
     return PATCHES.weigh(told, guide).replace(weight=chosen(section.weight, pilot * guide.coupled))
