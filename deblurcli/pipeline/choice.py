@@ -24,7 +24,7 @@ _TOLERANCE = 5e-4
 _SMOOTH = 4
 """Times that for L-BFGS, whose steps stay long while they gain little."""
 _STARRY, _UNEVEN = 15, 30
-"""An image's range over its contrast, and its largest variance over its least."""
+"""An image's peak over its contrast, and its largest variance over its least."""
 
 
 def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None) -> Resolved:
@@ -151,8 +151,8 @@ def _fidelity(
 
 def _is_familiar(preset: Preset, sample: Sample) -> bool:
     """Whether the learnt prior has seen such images: neither star fields nor very uneven noise."""
-    levels, grey = sample.levels, len(sample.crops[0]) == 1
-    starry = levels.highest - levels.lowest > _STARRY * sample.scale().contrast
+    (contrast, mean), grey = sample.scale(), len(sample.crops[0]) == 1
+    starry = sample.levels.highest - mean > _STARRY * contrast
     uneven = any(each.max() > _UNEVEN * each.min() for each in sample.variances)
     return not (uneven or (starry and grey and not preset.linear_light))
 

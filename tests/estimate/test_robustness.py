@@ -17,7 +17,8 @@ def test_one_bright_star_moves_neither_the_noise_nor_the_weight(flux):
     starry = sky.copy()
     starry[50, 60] += flux
     plain, bright = (
-        restore(observed(a, SEEING, 8), SEEING, max_iter=2).preset for a in (sky, starry)
+        restore(observed(a, SEEING, 8), SEEING, regulariser="patches", max_iter=2).preset
+        for a in (sky, starry)
     )
     assert bright.noise.sigma == pytest.approx(plain.noise.sigma, rel=0.05)
     assert bright.regulariser[0].weight == pytest.approx(plain.regulariser[0].weight, rel=0.2)
