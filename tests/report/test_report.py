@@ -143,7 +143,7 @@ def test_the_slider_zooms_to_every_pixel_and_pans():
     stripes = np.tile(np.array([40, 220], "u1"), (600, 900))
     iio.imwrite("in/wide.png", stripes)
     Path("in/a.npy").unlink(missing_ok=True)
-    run("-k none --regulariser none")
+    run("-k none --regulariser none --report r.html")
     with driver.sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=program, args=FLAGS).new_page()
         page.goto(Path("r.html").absolute().as_uri())
