@@ -46,8 +46,8 @@ def cosmic_rays(
         if limit is None:
             continue
         rise = _rise(padded, step)
-        at = np.nonzero(np.abs(rise) > _SIGMAS * 1.5**0.5 * sigma)
-        at = tuple(index[:: 1 + len(at[0]) * 10 // plane.size] for index in at)
+        flat = np.flatnonzero(np.abs(rise) > _SIGMAS * 1.5**0.5 * sigma)
+        at = np.unravel_index(flat[:: 1 + len(flat) * 10 // plane.size], plane.shape)
         sharp = _sharpness(plane[at], rise[at], _windows(padded, at)) > limit
         if clipped is not None:
             sharp &= _windows(_padded(clipped, False), at).sum(1) < 9
@@ -130,7 +130,10 @@ def _rise(padded: np.ndarray, step: tuple[int, int]) -> np.ndarray:
         rows, columns = (slice(_REACH + n * s, n * s - _REACH) for s in step)
         return padded[..., rows, columns]
 
-    return moved(0) - (moved(1) + moved(-1)) / 2
+    rise = np.add(moved(1), moved(-1), dtype=np.result_type(padded, 0.5))
+    rise *= -0.5
+    rise += moved(0)
+    return rise
 
 
 def _windows(padded: np.ndarray, at: tuple[np.ndarray, ...]) -> np.ndarray:

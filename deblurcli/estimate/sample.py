@@ -12,11 +12,13 @@ from deblurcli.image.source import Index, Source
 from deblurcli.model import srgb
 from deblurcli.model.arrays import Window, contrast
 from deblurcli.model.basis import fast_shape
-from deblurcli.model.problem import Scale
+from deblurcli.model.problem import PEAKED, Scale
 
 CROPS = 4
 _CROP_SIDE = 240
 _CUBE_SIDE = 64
+_BROAD = 25, 160
+"""Kernels across an image. Between these, the band along its frame ceases to count."""
 
 
 class Sample(NamedTuple):
@@ -28,10 +30,16 @@ class Sample(NamedTuple):
     places: Sequence[tuple[Index, Window]] = ()
     saturation: tuple[float, ...] = ()
     """Its levels below the highest value."""
+    breadth: float = 0.0
+    """Of a flat image, its side over the kernel's."""
 
     def scale(self) -> Scale:
         known = known_values(self.crops)
-        return Scale(contrast(known), float(known.mean())) if known.size else Scale(1.0, 0.0)
+        if not known.size:
+            return Scale(1.0, 0.0)
+        spread, span = contrast(known), self.levels.highest - self.levels.lowest
+        haste = np.interp(np.log1p(self.breadth), np.log(_BROAD), (0, span <= PEAKED * spread))
+        return Scale(spread, float(known.mean()), float(haste))
 
 
 def known_values(crops: Sequence[np.ndarray]) -> np.ndarray:
@@ -56,7 +64,9 @@ def sample_of(
     flat = np.array(find_saturation(source, indices))
     flat = flat if source.white is None else srgb.to_linear(flat, source.white)
     lower = tuple(float(v) for v in flat if not levels.clipped or v < levels.highest * (1 - 1e-6))
-    return Sample([source.read(*place) for place in places], levels, variances, places, lower)
+    extent, parts = source.layout.extent, [source.read(*place) for place in places]
+    breadth = 2 / sum(np.divide(kernel, extent)) if len(extent) == 2 else 0.0
+    return Sample(parts, levels, variances, places, lower, breadth)
 
 
 def _boxes(extent: tuple[int, ...], kernel: tuple[int, ...]) -> Iterator[Window]:

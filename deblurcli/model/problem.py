@@ -11,6 +11,9 @@ from deblurcli.model.fidelities import Fidelity
 from deblurcli.model.functionals import Box, Functional
 from deblurcli.model.operators import Identity, Measurement, Operator
 
+PEAKED = 10
+"""Times the contrast. An image of a wider range has points, which take many steps to sharpen."""
+
 
 class Term(NamedTuple):
     """functional(operator(x))."""
@@ -22,6 +25,8 @@ class Term(NamedTuple):
 class Scale(NamedTuple):
     contrast: float
     mean: float
+    haste: float = 0.0
+    """From 0 to 1, how little of the image is slow to settle: its frame and bright points."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +78,10 @@ class Problem:
     @cached_property
     def contrast(self) -> float:
         return self.scale.contrast if self.scale else self.measurement.contrast(self.fidelity.data)
+
+    @cached_property
+    def peaked(self) -> bool:
+        return bool(np.ptp(self.fidelity.target) > PEAKED * self.contrast)
 
     @cached_property
     def mean(self) -> float:

@@ -74,6 +74,8 @@ class Assembly:
         source, watcher = self.canvas.source, self.canvas.monitor
         parts, scale = list(tiles(preset, psf, source.layout.extent)), self.sample.scale()
         places = list(product(source.layout.indices(self.number), parts))
+        if len(parts) > 1:  # Only a tile's last objective counts towards the image's.
+            watcher = replace(watcher, log_every=watcher.log_every or preset.tolerances.max_iter)
         remote = self.canvas.mapper if len(parts) > 1 else None
         workers = 1 if remote or len(parts) < 3 else self.canvas.workers
         mapper = remote or (partial(side_by_side, workers=workers) if workers > 1 else map)

@@ -8,6 +8,7 @@ from deblurcli.errors import SettingsError
 from deblurcli.estimate.sample import Sample
 from deblurcli.estimate.survey import Survey, survey
 from deblurcli.estimate.weight import amounts
+from deblurcli.model.problem import Scale
 from deblurcli.pipeline.fidelity_table import FIDELITIES
 from deblurcli.priors.prior import Guide
 from deblurcli.priors.table import PRIORS
@@ -23,6 +24,8 @@ _TOLERANCE = 5e-4
 """The change in a step at which the engine stops, as a share of the contrast."""
 _SMOOTH = 4
 """Times that for L-BFGS, whose steps stay long while they gain little."""
+_ROUGH = 12
+"""Times that for TV when all is left to us. After that only the band along the frame moves."""
 _STARRY, _UNEVEN = 15, 30
 """An image's peak over its contrast, and its largest variance over its least."""
 
@@ -32,7 +35,8 @@ def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None
     found, levels = found or survey(sample, psf.taps, preset.noise), sample.levels
     method = METHODS[preset.algorithm.type]
     preset = with_usable_terms(preset, psf)[0]
-    familiar = _is_familiar(preset, sample)
+    scale = sample.scale()  # Bright stars and all, since the change is measured so.
+    familiar = _is_familiar(preset, sample, scale)
     terms = chosen(preset.regulariser, _usual_terms(method.scope, len(psf.size), familiar))
     counted = any(term.type == "roughness" for term in terms)
     scope = replace(method.scope, fidelities=("kl",)) if counted else method.scope
@@ -48,13 +52,10 @@ def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None
         positive = False
     elif isinstance(fidelity, objective.KlFidelity):
         positive = levels.lowest >= 0 or method.scope.bounds == "positive"
-    contrast, mean = sample.scale()  # Bright stars and all, since the change is measured so.
-    size = math.hypot(mean, contrast)
-    tol = (
-        _TOLERANCE * (_SMOOTH if counted else 1) * contrast / size
-        if method.tol is None
-        else method.tol
-    )
+    size = math.hypot(scale.mean, scale.contrast)
+    plain = free and fidelity.type == "l2" and terms == (objective.TvTerm(),)
+    slack = _SMOOTH if counted else _ROUGH**scale.haste if plain else 1
+    tol = _TOLERANCE * slack * scale.contrast / size if method.tol is None else method.tol
     limit = min(method.max_iter, 200) if len(psf.size) == 3 else method.max_iter
     weighed = tuple(PRIORS[term.type].weigh(term, guide) for term in terms)
     least = (
@@ -149,10 +150,10 @@ def _fidelity(
     return section.settle(**{key: chosen(getattr(section, key), choices[key]) for key in choices})
 
 
-def _is_familiar(preset: Preset, sample: Sample) -> bool:
+def _is_familiar(preset: Preset, sample: Sample, scale: Scale) -> bool:
     """Whether the learnt prior has seen such images: neither star fields nor very uneven noise."""
-    (contrast, mean), grey = sample.scale(), len(sample.crops[0]) == 1
-    starry = sample.levels.highest - mean > _STARRY * contrast
+    grey = len(sample.crops[0]) == 1
+    starry = sample.levels.highest - scale.mean > _STARRY * scale.contrast
     uneven = any(each.max() > _UNEVEN * each.min() for each in sample.variances)
     return not (uneven or (starry and grey and not preset.linear_light))
 

@@ -15,6 +15,9 @@ _THRESHOLD = 0.3
 """What one shrinkage takes off a gradient, as a share of the image's contrast."""
 _RESIDUAL = 0.01
 """The typical residual of a robust fit, as a share of the image's contrast."""
+_HASTY_DATA, _HASTY_PRIOR = 2.6, 0.55
+"""Factors on the penalties of an objective without a kink. The inside of the image then settles
+twice as fast, and the band along its frame more slowly."""
 
 
 class Penalties(NamedTuple):
@@ -28,11 +31,21 @@ def penalties(problem: Problem) -> Penalties:
     terms = tuple(_penalty(term.functional, problem.contrast) for term in problem.regularisers)
     prior = prior_penalty(problem)
     data = float(np.sqrt(fidelity_curvature(problem, prior) * prior))
+    if problem.scale and (haste := problem.scale.haste) and _is_smooth(problem):
+        data, prior = min(_HASTY_DATA**haste * data, 1.0), _HASTY_PRIOR**haste * prior
+        terms = (prior,)
     if problem.blur.ghosts:
         return Penalties(data, terms, prior)
     return Penalties(
         data, terms, _bounds_share(problem) * prior if problem.bounds or not terms else 0.0
     )
+
+
+def _is_smooth(problem: Problem) -> bool:
+    """Whether it is least squares and TV with a knee."""
+    norms = [term.functional for term in problem.regularisers]
+    kneed = len(norms) == 1 and isinstance(norms[0], GroupNorm) and norms[0].knee > 0
+    return kneed and isinstance(problem.fidelity, SquaredError)
 
 
 def _bounds_share(problem: Problem) -> float:

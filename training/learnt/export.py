@@ -21,6 +21,7 @@ class _Graph:
     def __init__(self) -> None:
         self.nodes: list = []
         self.constants: list = []
+        self.shapes: dict[str, list] = {}
 
     def add(self, kind: str, *inputs: str, name: str = "", **attributes: object) -> str:
         name = name or f"n{len(self.nodes)}"
@@ -37,20 +38,36 @@ class _Graph:
         pads = [weight.shape[-1] // 2 * (stride == 1)] * 4
         return self.add("Conv", x, self.constant(weight, True), strides=[stride] * 2, pads=pads)
 
+    def halved(self, x: str, width: int) -> str:
+        """As a convolution, after which ONNX Runtime keeps its fast layout."""
+        return self.add("Conv", x, self.constant([[[[0.5]]]] * width), group=width)
+
+    def summed(self, first: str, second: str, depth: int) -> str:
+        """With their shapes declared alike, for the same reason."""
+        self.shapes |= dict.fromkeys((first, second), _features(depth))
+        return self.add("Add", first, second)
+
     def block(self, x: str, block: Block, name: str = "") -> str:
         inner = self.add("LeakyRelu", self.conv(x, block.first.weight), alpha=LEAK)
         return self.add("Add", self.conv(inner, block.second.weight), x, name=name)
 
     def serialised(self, inputs: dict[str, list], outputs: dict[str, list]) -> bytes:
-        given, made = (
+        inside = {name: shape for name, shape in self.shapes.items() if name not in outputs}
+        given, made, known = (
             [helper.make_tensor_value_info(k, TensorProto.FLOAT, v) for k, v in shapes.items()]
-            for shapes in (inputs, outputs)
+            for shapes in (inputs, outputs, inside)
         )
-        graph = helper.make_graph(self.nodes, "deblur", given, made, self.constants)
+        graph = helper.make_graph(
+            self.nodes, "deblur", given, made, self.constants, value_info=known
+        )
         opsets = [helper.make_opsetid("", _OPSET)]
         return helper.make_model(
             graph, opset_imports=opsets, ir_version=_IR_VERSION
         ).SerializeToString()
+
+
+def _features(depth: int) -> list:
+    return [1, WIDTHS[depth], f"rows{depth}", f"columns{depth}"]
 
 
 def _round(net: Round, first: bool, last: bool) -> bytes:
@@ -59,17 +76,17 @@ def _round(net: Round, first: bool, last: bool) -> bytes:
     for depth in range(3):
         x = graph.conv(x, net.down[depth - 1].weight, 2) if depth else x  # type: ignore[arg-type]
         if not first:
-            x = graph.add("Add", x, graph.add("Mul", f"old{depth}", graph.constant([0.5])))
+            x = graph.summed(graph.halved(f"old{depth}", WIDTHS[depth]), x, depth)
         x = graph.block(x, net.blocks[depth], "new2" * (depth == 2))  # type: ignore[arg-type]
         levels.append(x)
     for depth in (1, 0):
         narrow, twice = graph.conv(x, net.up[depth].weight), graph.constant([1, 1, 2, 2])  # type: ignore[arg-type]
         modes = {"coordinate_transformation_mode": "asymmetric", "nearest_mode": "floor"}
-        x = graph.add("Add", levels[depth], graph.add("Resize", narrow, "", twice, **modes))
+        x = graph.summed(levels[depth], graph.add("Resize", narrow, "", twice, **modes), depth)
         x = graph.block(x, net.blocks[4 - depth], f"new{depth}")  # type: ignore[arg-type]
     graph.add("DepthToSpace", graph.conv(x, back), name="change", blocksize=2, mode="CRD")
     old, new = (
-        {f"{age}{n}": [1, width, None, None] for n, width in enumerate(WIDTHS) if not absent}
+        {f"{age}{n}": _features(n) for n in range(len(WIDTHS)) if not absent}
         for age, absent in (("old", first), ("new", last))
     )
     return graph.serialised(

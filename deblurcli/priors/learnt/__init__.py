@@ -17,13 +17,11 @@ from deblurcli.settings.section import chosen
 from deblurcli.settings.sections.objective import LearntTerm
 from deblurcli.solvers.driver import Step, relative_change
 
-_MARGIN = 16
+_MARGIN = 12
 _PILOT_SHARE = 0.55
 """Of TV's own weight, except for counts."""
 _CAREFUL, _HASTY = 4, 12
 """Times the tolerance, for the pilot. It is rough where the patch stage is left out for speed."""
-_PEAKED = 10
-"""Times the contrast. An image of a wider range has points, which a rough pilot leaves soft."""
 _INEXACT_NOISE, _INEXACT_ERROR = 1.9, 0.2
 """For a clearly inexact kernel: the factor on the noise, and `kernel_error`."""
 _VIEWS, _SHARE = 2, 0.4
@@ -48,8 +46,7 @@ def _weigh(section: LearntTerm, guide: Guide) -> LearntTerm[Never]:
 
 def _stage(section: LearntTerm[Never], problem: Problem) -> Stage:
     assert PATCHES.stage
-    peaked = np.ptp(problem.fidelity.target) > _PEAKED * problem.contrast
-    slack = _CAREFUL if peaked or section.share else _HASTY
+    slack = _CAREFUL if problem.peaked or section.share else _HASTY
     if (patches := PATCHES.stage(section, problem) if section.share else None) is None:
         return Stage(section.views, partial(steps, section), slack)
 
@@ -69,7 +66,7 @@ def _stage(section: LearntTerm[Never], problem: Problem) -> Stage:
 LEARNT = PATCHES._replace(
     weigh=_weigh,
     cost=lambda _: 200,
-    margin=lambda section: max(_MARGIN, section.radius),
+    margin=lambda section: max(_MARGIN, section.radius if section.share else 0),
     lattice=lambda section: math.lcm(LATTICE, section.stride if section.share else 1),
     stage=_stage,
 )

@@ -16,7 +16,7 @@ from deblurcli.runtime.threads import threads_for
 
 FOLDER = Path(__file__).parent / "weights"
 """Each file is named by the start of its SHA-256. A released one is never removed."""
-NEWEST = "1a5cd3427325de68"
+NEWEST = "9287d34248627452"
 
 
 def check_weights(name: str) -> None:

@@ -59,13 +59,11 @@ def run_network(
         if problem.fidelity.clipped is not None:
             binding = binding * ~(problem.fidelity.clipped & (misfit < 0))
         misfit *= binding
-        back = (basis.forward(blur.spread(misfit / unit)) * blur.spectrum.conj()).sum(0)
-        calm, bold = (
-            basis.inverse(back / (power + dial[name] + dial[f"{name}_slope"] * rough))[
-                corner(blur.scene)
-            ]
-            for name in ("calm", "bold")
+        back = (basis.forward(blur.spread(misfit)) * blur.spectrum.conj()).sum(0)
+        gains = (
+            1 / unit / (power + dial[n] + dial[f"{n}_slope"] * rough) for n in ("calm", "bold")
         )
+        calm, bold = (basis.inverse(back * gain)[corner(blur.scene)] for gain in gains)
         if white:
             base = np.maximum(z, BLACK**0.5)
             calm, bold = (
