@@ -20,10 +20,15 @@ from deblurcli.solvers.driver import Step, relative_change
 _MARGIN = 12
 _PILOT_SHARE = 0.55
 """Of TV's own weight, except for counts."""
-_CAREFUL, _HASTY = 4, 12
-"""Times the tolerance, for the pilot. It is rough where the patch stage is left out for speed."""
-_INEXACT_NOISE, _INEXACT_ERROR = 1.9, 0.2
+_CAREFUL, _HASTY = 0.7, 12
+"""Times the tolerance, for the pilot. It is rough in a large image, and where the patch stage is
+left out for speed."""
+_PEAKED = 4
+"""The same for an image with bright points, which a rough pilot leaves soft."""
+_INEXACT_NOISE, _INEXACT_ERROR = 2.1, 0.2
 """For a clearly inexact kernel: the factor on the noise, and `kernel_error`."""
+_COUPLING = 0.87, 1.25
+"""Times the patch stage's own, for an exact and for a clearly inexact kernel."""
 _VIEWS, _SHARE = 2, 0.4
 """For grey. Colours tell the network so much more that it needs neither, at thrice the cost."""
 
@@ -41,12 +46,18 @@ def _weigh(section: LearntTerm, guide: Guide) -> LearntTerm[Never]:
         share=chosen(section.share, _SHARE * grey),
         weights=weights,
     )
-    return PATCHES.weigh(told, guide).replace(weight=chosen(section.weight, pilot * guide.coupled))
+    weighed = PATCHES.weigh(told, guide)
+    coupling = weighed.coupling * float(np.interp(inexact, (0, 1), _COUPLING))
+    return weighed.replace(
+        weight=chosen(section.weight, pilot * guide.coupled),
+        coupling=chosen(section.coupling, coupling),
+    )
 
 
 def _stage(section: LearntTerm[Never], problem: Problem) -> Stage:
     assert PATCHES.stage
-    slack = _CAREFUL if problem.peaked or section.share else _HASTY
+    haste = 1 if not section.share else problem.scale.haste if problem.scale else 0
+    slack = _PEAKED if problem.peaked else _CAREFUL * (_HASTY / _CAREFUL) ** haste
     if (patches := PATCHES.stage(section, problem) if section.share else None) is None:
         return Stage(section.views, partial(steps, section), slack)
 

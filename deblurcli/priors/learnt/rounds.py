@@ -15,7 +15,7 @@ from deblurcli.priors.learnt import graphs
 from deblurcli.priors.learnt.blocks import Blocks
 from deblurcli.priors.learnt.design import BLACK
 
-_HELD = 0.7
+_HELD = 0.5
 """The share of each change that is taken back beyond the frame. The network was not scored there,
 and what it gets wrong there echoes into the picture."""
 
