@@ -20,13 +20,13 @@ from deblurcli.solvers.driver import Step, relative_change
 _MARGIN = 12
 _PILOT_SHARE = 0.55
 """Of TV's own weight, except for counts."""
-_CAREFUL, _HASTY = 0.7, 12
-"""Times the tolerance, for the pilot. It is rough in a large image, and where the patch stage is
-left out for speed."""
-_PEAKED = 4
-"""The same for an image with bright points, which a rough pilot leaves soft."""
+_CAREFUL, _BRISK, _HASTY = 0.7, 4, 12
+"""Times the tolerance, for the pilot: of a small image before the patch stage; of a small one
+without it, or one with bright points; and of a large one."""
 _INEXACT_NOISE, _INEXACT_ERROR = 2.1, 0.2
 """For a clearly inexact kernel: the factor on the noise, and `kernel_error`."""
+_COARSE = 1.5, 2.5
+"""Noise that exceeds that of the finest detail by these factors is partly the kernel's error."""
 _COUPLING = 0.87, 1.25
 """Times the patch stage's own, for an exact and for a clearly inexact kernel."""
 _VIEWS, _SHARE = 2, 0.4
@@ -39,15 +39,17 @@ def _weigh(section: LearntTerm, guide: Guide) -> LearntTerm[Never]:
     inexact, survey = guide.amounts.inexact, guide.survey
     sigma = survey.spectrum.sigma * guide.strength**0.5 * _INEXACT_NOISE**inexact
     pilot, grey = 1 if survey.noise.type == "poisson" else _PILOT_SHARE, survey.channels == 1
+    excess = np.interp(survey.spectrum.sigma / survey.level.finest, _COARSE, (0, 1))
+    suspect = max(inexact, float(excess))
     told = section.replace(
         sigma=chosen(section.sigma, sigma),
-        kernel_error=chosen(section.kernel_error, _INEXACT_ERROR * inexact),
+        kernel_error=chosen(section.kernel_error, _INEXACT_ERROR * suspect),
         views=chosen(section.views, _VIEWS if grey else 1),
         share=chosen(section.share, _SHARE * grey),
         weights=weights,
     )
     weighed = PATCHES.weigh(told, guide)
-    coupling = weighed.coupling * float(np.interp(inexact, (0, 1), _COUPLING))
+    coupling = weighed.coupling * float(np.interp(suspect, (0, 1), _COUPLING))
     return weighed.replace(
         weight=chosen(section.weight, pilot * guide.coupled),
         coupling=chosen(section.coupling, coupling),
@@ -56,8 +58,8 @@ def _weigh(section: LearntTerm, guide: Guide) -> LearntTerm[Never]:
 
 def _stage(section: LearntTerm[Never], problem: Problem) -> Stage:
     assert PATCHES.stage
-    haste = 1 if not section.share else problem.scale.haste if problem.scale else 0
-    slack = _PEAKED if problem.peaked else _CAREFUL * (_HASTY / _CAREFUL) ** haste
+    slack = _CAREFUL if section.share and not problem.peaked else _BRISK
+    slack *= (_HASTY / slack) ** (problem.scale.haste if problem.scale else 0)
     if (patches := PATCHES.stage(section, problem) if section.share else None) is None:
         return Stage(section.views, partial(steps, section), slack)
 
