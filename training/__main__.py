@@ -10,8 +10,9 @@ from deblurcli.files.formats.table import format_of_name
 from deblurcli.runtime.threads import hold_blas, limit_threads
 from training import doubts, judging, rounds, weights
 from training.cases import MIXED, PHOTOGRAPHS
+from training.photographs import PAGES
 
-_DOUBT_CASES, _BLIND_CASES = 2000, 420
+_DOUBT_CASES, _BLIND_CASES = 2000, PAGES + 130
 
 
 def main() -> None:
@@ -44,7 +45,7 @@ def main() -> None:
             searched = partial(judging.trials, pictures=pictures, cache=asked.cache)
             judging.fit_judge([*chain(*pool.map(searched, range(_BLIND_CASES)))], len(pictures))
         if asked.only in (None, "tones"):
-            toned = pool.map(partial(judging.tone_trial, pictures=pictures), range(_BLIND_CASES))
+            toned = pool.map(partial(judging.tone_trial, pictures=pictures), range(PAGES))
             judging.fit_tones(list(filter(None, toned)))
 
 

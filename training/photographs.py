@@ -15,6 +15,7 @@ from training.kernels import hand_paths, trace
 from training.learnt import camera, drawings
 
 _BLURS = {"shake": 0.42, "disk": 0.22, "motion": 0.08, "gaussian": 0.14, "none": 0.14}
+PAGES = 420
 
 
 class Photograph(NamedTuple):
@@ -74,12 +75,31 @@ def _lamps(rng: Rng, shape: tuple[int, ...]) -> np.ndarray:
     return lamps * np.exp(rng.normal(0, 0.3, (3, 1, 1)))
 
 
+def _page(rng: Rng, side: int) -> np.ndarray:
+    """Dark writing, seen from near."""
+    grey = drawings.text(rng).mean(2)
+    ink = np.abs(grey - np.median(grey))
+    sheet = Image.fromarray((ink / ink.max()).astype(np.float32))
+    part, crops = min(side / between(rng, 0.8, 3), *sheet.size), []
+    for _ in range(3):
+        left, top = (rng.uniform(0, n - part) for n in sheet.size)
+        box = left, top, min(left + part, sheet.width), min(top + part, sheet.height)
+        crops.append(np.asarray(sheet.resize((side, side), Image.Resampling.BICUBIC, box)))
+    paper = rng.uniform(0.45, 0.9) * np.exp(rng.normal(0, 0.05, (3, 1, 1)))
+    return paper * (1 - rng.uniform(0.6, 0.9) * max(crops, key=np.std).clip(0, 1))
+
+
 def photograph(seed: int, pictures: list[Path]) -> Photograph:
-    rng = np.random.default_rng([seed, 15])
+    """From `PAGES` on, each is a page, mostly behind a soft lens."""
+    rng, page = np.random.default_rng([seed, 15]), seed >= PAGES
     kernel, linear = _kernel(rng), bool(rng.random() < 0.7)
-    scene = _scene(rng, pictures, seed, int(rng.integers(250, 400)) + 2 * len(kernel))
+    if page and kernel.size > 1:
+        kernel = max(kernel, _kernel(rng), key=np.size)
+        kernel = ndimage.gaussian_filter(np.pad(kernel, 4), rng.uniform(0, 2))
+    side = int(rng.integers(250, 400)) + 2 * len(kernel)
+    scene = _page(rng, side) if page else _scene(rng, pictures, seed, side)
     light = camera.lit(rng, camera.to_light(scene)) if linear else scene
-    if linear and rng.random() < 0.36:
+    if linear and not page and rng.random() < 0.36:
         light = between(rng, 0.05, 0.5) * light + _lamps(rng, scene.shape[1:])
     blurred = signal.fftconvolve(light, kernel[None], "valid")
     if kernel.size > 1 and rng.random() < 0.4:  # A turning camera blurs each part differently.

@@ -42,10 +42,11 @@ _RIVALLED = (
 
 
 class Judge:
-    def __init__(self, crop: Sight, lights: Lights) -> None:
+    def __init__(self, crop: Sight, lights: Lights, inked: bool) -> None:
         """For kernels of up to the side of `lights`."""
         self.lights, side, shape = lights, lights.side, crop.stored.shape
-        self.sketch, self.lit = (Sketch([crop], side, linear) for linear in (False, True))
+        self.sketch, self.lit = (Sketch([crop], side, linear, inked) for linear in (False, True))
+        self.inked = inked
         sketch, tile = self.sketch, min(min(shape) - 1, 32 * math.ceil(max(2 * side, 64) / 32))
         trust = sketch.trust[corner(shape)]
         self.spectrum, self.lit_spectrum = (
@@ -76,6 +77,7 @@ class Judge:
             **{f"own {name}": self.own[name] for name in _OWN},
             **{name: value - self.own[name] for name, value in found.items()},
             "clipped": math.log(0.003 + self.sketch.clipped.mean()),
+            "inked": float(self.inked),
             "clutter": self.lights.clutter,
             "pixels": math.log(self.sketch.seen.sum()),
             **{name: float(kind == name) for name in ("shake", "lights", "disk", "gaussian")},
@@ -117,6 +119,8 @@ class Judge:
             "moved": math.log(0.03 + np.linalg.norm(a - b) / np.linalg.norm(a)),
             "gathered": log_ratio(np.square(b).sum(), np.square(a).sum()),
         }
+        ink = np.maximum(sketch.floor - x, 0)
+        found["ink"] = self.inked * (self._log_mean(ink) - self._log_mean(np.square(ink)) / 2)
         response, data = sketch.response, sketch.fourier.forward(sketch.y)
         for name, damping in _DAMPING.items():
             damped = data / (np.abs(response) ** 2 + damping * sketch.rough)

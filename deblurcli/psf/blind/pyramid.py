@@ -1,7 +1,7 @@
 """A picture at scales a root of two apart, and where to look in it at each."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from deblurcli.estimate.neighbours import fill, smoothed
 from deblurcli.model import srgb
 
 RATIO = 2**0.5
+_INKED = -0.6
 
 
 class Sight(NamedTuple):
@@ -47,6 +48,13 @@ class Pyramid:
     def whole(self, level: int) -> Sight:
         """Of the first picture."""
         return self._level(level)[0][0]
+
+    @cached_property
+    def inked(self) -> bool:
+        """Whether the detail is dark marks on a light ground, by its skewness."""
+        grey = self.crops(2, 400)[0].stored
+        detail = smoothed(grey, 3) - smoothed(grey, 55)
+        return bool(np.mean(detail**3) < _INKED * np.mean(detail**2) ** 1.5)
 
     def _make_level(self, level: int) -> list[tuple[Sight, np.ndarray]]:
         sights = [Sight(*(_shrunk(p, RATIO**-level) for p in sight)) for sight in self.sights]

@@ -72,9 +72,8 @@ def search(
         too_wide += (guess for guess in kept if not any(guess is each for each in fitting))
         kept = [carried(pyramid, guess, level, size) for guess in fitting]
         widest = max([side, *(2 * int(reach(guess.taps)) + 3 for guess in kept)])
-        judge = Judge(
-            pyramid.crops(level, max(_CROP, 6 * widest))[0], Lights(pyramid, level, widest)
-        )
+        crop = pyramid.crops(level, max(_CROP, 6 * widest))[0]
+        judge = Judge(crop, Lights(pyramid, level, widest), pyramid.inked)
         guesses = [
             *(_refitted(g, judge) for g in kept),
             *_fresh(pyramid, judge, level, side, kinds),
@@ -153,7 +152,7 @@ def _grown(
     last, ridge = (0.022, 0.3) if line is None else (0.03, 0.2)
     for up in range(coarser, -1, -1):
         own, weight = max(round(side / RATIO**up) | 1, 3), last * 5 ** (up / 5)
-        sketch = Sketch(pyramid.crops(level + up, 208 if up else _CROP), own, linear)
+        sketch = Sketch(pyramid.crops(level + up, 208 if up else _CROP), own, linear, pyramid.inked)
         care = Care(1.4 * weight, weight, 7 if up > 1 else 5, ridge)
         kernel, zoom = sketch.refined(rescaled(kernel, zoom, own), care), RATIO
     return Guess(level, kernel)
@@ -176,7 +175,7 @@ def carried(pyramid: Pyramid, guess: Guess, level: int, size: int, linear: bool 
         return guess._replace(level=level, taps=Lights(pyramid, level, side).kernel_like(taps))
     for step in range(guess.level - 1, level - 1, -1):
         side = _side(guess, step, size)
-        sketch = Sketch(pyramid.crops(step, max(_CROP, 6 * side)), side, linear)
+        sketch = Sketch(pyramid.crops(step, max(_CROP, 6 * side)), side, linear, pyramid.inked)
         kernel = sketch.refined(rescaled(guess.taps, RATIO, side), Care(0.03, 0.02, 4, 0.1))
         guess = Guess(step, recentred(kernel, side), None, guess.gain)
     return guess
@@ -195,7 +194,7 @@ def finished(pyramid: Pyramid, guess: Guess, size: int, linear: bool) -> Guess:
     if guess.model is not None:
         return guess
     side = _side(guess, 0, size)
-    sketch = Sketch(pyramid.crops(0, max(_LAST_CROP, 6 * side)), side, linear)
+    sketch = Sketch(pyramid.crops(0, max(_LAST_CROP, 6 * side)), side, linear, pyramid.inked)
     kernel = sketch.refined(recentred(guess.taps, side), Care(0.02, 0.006, 8, 0.03))
     refined = guess._replace(taps=recentred(kernel, side), lit=False)
     if not guess.lit:

@@ -5,8 +5,9 @@
 
 The splitting starts with only the strongest edges, which keeps k from collapsing to a point. What
 is strong is measured against the contrast nearby, so that a few lamps do not decide everything.
-Faint light is pulled down to the darkest nearby, which gathers streaks into points. Pixels that are
-missing, outside the frame or clipped take the value that the model last predicted for them.
+Faint light is pulled down to the darkest nearby, which gathers streaks into points. On a page it is
+faint ink that is pulled up to the paper. Pixels that are missing, outside the frame or clipped take
+the value that the model last predicted for them.
 """
 
 from collections.abc import Sequence
@@ -41,7 +42,9 @@ class Care(NamedTuple):
 
 
 class Sketch:
-    def __init__(self, crops: Sequence[Sight], side: int, linear: bool) -> None:
+    def __init__(
+        self, crops: Sequence[Sight], side: int, linear: bool, inked: bool = False
+    ) -> None:
         """For kernels of up to this side. The crops are laid below one another."""
         heights, widths = zip(*(crop.stored.shape for crop in crops), strict=True)
         shape = fast_shape((sum(heights) + side * len(crops), max(widths) + side))
@@ -73,7 +76,8 @@ class Sketch:
         squares = (np.square(_slopes(y)).sum(0) / near)[sound][::3]
         crowded = np.percentile(squares, 99) / _USUAL_EDGE if squares.size else 1
         self.least = near * np.float32(max(crowded, 1) ** 0.7)
-        self.floor = _mean(ndimage.minimum_filter(y, side, mode="wrap"), side)
+        self.sign = sign = np.float32(-1 if inked else 1)
+        self.floor = sign * _mean(ndimage.minimum_filter(sign * y, side, mode="wrap"), side)
 
     def refined(self, kernel: np.ndarray, care: Care) -> np.ndarray:
         ahead = kernel
@@ -91,7 +95,7 @@ class Sketch:
         x, beta = self.y, np.float32(weight / 5)
         while beta < 15:
             light = x - self.floor
-            light *= light > np.sqrt(_FAINT * weight / beta)
+            light *= self.sign * light > np.sqrt(_FAINT * weight / beta)
             pull = gathered(strong_edges(x, self.least, weight / beta)) + _DARK * (
                 self.floor + light
             )
