@@ -82,7 +82,9 @@ class Check:
             float(expit(np.mean([each[key] for each in odds]))) for key in ("harm", "kernel")
         )
         mean = {key: float(np.mean([each[key] for each in measured])) for key in measured[0]}
-        lost = self._lost(results)
+        # In a shaken photograph, peaks are parts of the lamps' streaks, and are meant to go.
+        shaken = self.psf.estimate is not None and self.survey.channels > 1
+        lost = Finding() if shaken else self._lost(results)
         badness = float(max(harm / HARM, kernel / WRONG_KERNEL, lost.badness))
         if badness < 1:
             return Finding(badness)

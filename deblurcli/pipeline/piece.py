@@ -13,7 +13,13 @@ from deblurcli.image.source import Index, Source
 from deblurcli.model.arrays import Window
 from deblurcli.model.problem import Problem, Scale
 from deblurcli.pipeline.formulation import build_blur, state_problem
-from deblurcli.pipeline.misfit import confidence, fill_moats, lift_moats, reweighted
+from deblurcli.pipeline.misfit import (
+    confidence,
+    fill_moats,
+    lift_moats,
+    reweighted,
+    with_kernel_error,
+)
 from deblurcli.pipeline.tempering import solve_tempered
 from deblurcli.pipeline.tiles import Tile, open_cuts
 from deblurcli.pipeline.unfit import with_unfit_kept
@@ -86,6 +92,8 @@ def restore_piece(piece: Piece) -> Restored | None:
     )
     problem = replace(state_problem(blur, seen, preset), scale=piece.scale)
     del seen, masked[IMPULSES]
+    if error := preset.fidelity.inexact:
+        problem = with_kernel_error(problem, error, _noise(problem, preset))
     if score := monitor.psnr:
         monitor = replace(monitor, psnr=lambda x: score(x[window]))
     separation = _separation(problem, preset)

@@ -20,7 +20,7 @@ _FOREIGN = "was not made by deblur, or has changed since,"
 _UNSAID: dict[str, tuple[Any, ...]] = {
     **dict.fromkeys(("spacing", "tile", "no_data", "unit_variance"), ("auto",)),
     **dict.fromkeys(("reject_artefacts", "reweight", "also_clipped_at"), (False, [])),
-    "keep_unfit": (False,),
+    **dict.fromkeys(("keep_unfit", "inexact"), (0,)),
     "declared": (True,),
 }
 """Defaults of keys that older runs lacked. Leaving them out lets those runs' batches resume."""

@@ -19,6 +19,9 @@ _NEAR = 9
 """Pixels across the squares in which a misfit is judged."""
 _ASTRAY = 3.0, 6.0
 """Between these multiples of the squared misfit that is allowed, the pilot takes over."""
+_NOISIER, _QUIETEST = 15, 0.3
+"""So many percent of the pixels may be noisier than planned, and none counts as quieter than this
+share of that."""
 _LAMP = 1.5
 """Times the brightest input."""
 _KERNEL_MISFIT = 3
@@ -30,9 +33,10 @@ def steps(
 ) -> Iterator[Step]:
     """The running mean over the views, each of which starts from the mean before."""
     problem, mean = setting.problem, pilot
-    relative, seen = _noise_and_weights(setting)
-    noise, measured = relative * section.sigma, relative * (setting.sigma or section.sigma)
-    share = min(section.sigma / problem.contrast, 1)
+    relative, seen, usual = _noise_and_weights(setting)
+    measured = relative * (setting.sigma or section.sigma)
+    noise = section.sigma * (np.maximum(relative, _QUIETEST * usual) if usual > 1 else relative)
+    share = min(usual * section.sigma / problem.contrast, 1)
     error = section.kernel_error
     known = features(share, problem.blur.taps, error, len(pilot) == 3, bool(setting.white))
     evidence, dead = Evidence(noise, seen, known, setting.white), np.ones(len(pilot), bool)
@@ -62,16 +66,19 @@ def _without_lamps(problem: Problem, pilot: np.ndarray) -> tuple[Problem, np.nda
     return replace(problem, fidelity=rest), lamps
 
 
-def _noise_and_weights(setting: Setting) -> tuple[np.ndarray, np.ndarray]:
-    """The noise over the usual one, and the share of each pixel's misfit that is corrected."""
+def _noise_and_weights(setting: Setting) -> tuple[np.ndarray, np.ndarray, float]:
+    """Each pixel's noise over `sigma`; the share of its misfit that is corrected; and the noise
+    for which the steps are planned. They bear less noise than that far better than more."""
     weight = setting.problem.fidelity.weight
     relative = setting.noise / setting.sigma if setting.sigma else np.ones_like(setting.noise)
     if weight is None:
         relative = relative.mean(0, keepdims=True)
-        return relative, np.minimum(1, 1 / relative)
+        return relative, np.minimum(1, 1 / relative), 1.0
+    some = weight[weight > 0][::7]
+    usual = max(float(np.percentile(some, _NOISIER)) ** -0.5, 1.0) if some.size else 1.0
     relative /= np.sqrt(np.where(weight > 0, weight, 1))
     relative = fill(relative, weight == 0).mean(0, keepdims=True)
-    return relative, (weight > 0) * np.minimum(1, 1 / relative)
+    return relative, (weight > 0) * np.minimum(1, usual / relative), usual
 
 
 def _misfit(problem: Problem, x: np.ndarray, noise: np.ndarray) -> np.ndarray:

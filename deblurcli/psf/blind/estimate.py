@@ -21,8 +21,10 @@ from deblurcli.settings.sections.objective import L2Fidelity
 _WIDEST = 165
 _WORTHWHILE = 0.3
 """The decibels that a kernel must promise."""
-_CAUTION = 3.0
+_CAUTION = 2.5
 """The factor on automatic weights that allows for an estimated kernel's error."""
+_ERROR, _ERROR_ON_PAGES = 0.3, 0.8
+"""The fidelity's `inexact`. Paper shows every ripple, and has no texture to lose."""
 
 
 def estimate_psf(sources: Sequence[Source], preset: Preset, format: str) -> tuple[Preset, Psf]:
@@ -46,9 +48,9 @@ def estimate_psf(sources: Sequence[Source], preset: Preset, format: str) -> tupl
     model = guess.model.model_dump(mode="json", exclude_none=True) if guess.model else None
     cramped = not model and len(guess.taps) >= size and guess.taps[1:-1, 1:-1].sum() < 0.98
     advice = f"the kernel fills its {size} pixels; try blind:size={min(3 * size // 2, 255) | 1}"
-    return _allowing_for_error(preset.replace(linear_light=linear)), _psf(
-        guess.taps, model, (advice,) if cramped else ()
-    )
+    error = _ERROR_ON_PAGES if pyramid.inked else _ERROR
+    preset = _allowing_for_error(preset.replace(linear_light=linear), error)
+    return preset, _psf(guess.taps, model, (advice,) * bool(cramped))
 
 
 def _best(pyramid: Pyramid, asked: BlindKernel, size: int) -> Guess | None:
@@ -60,7 +62,7 @@ def _best(pyramid: Pyramid, asked: BlindKernel, size: int) -> Guess | None:
     return guesses[0] if guesses and guesses[0].gain > least else None
 
 
-def _allowing_for_error(preset: Preset) -> Preset:
+def _allowing_for_error(preset: Preset, error: float) -> Preset:
     """The misfit then lies on every edge, and must not be taken for lamps or faulty pixels."""
     if not _is_automatic(preset):
         return preset
@@ -68,7 +70,7 @@ def _allowing_for_error(preset: Preset) -> Preset:
     if preset.fidelity.type == preset.algorithm.type == "auto" and not counted:
         plain = L2Fidelity(
             clipped_at="auto", also_clipped_at="auto", reject_outliers=True, keep_unfit=True
-        )
+        ).replace(inexact=error)
         preset = preset if preset.noise.type == "poisson" else preset.replace(fidelity=plain)
     return preset.replace(strength=_CAUTION * preset.strength)
 

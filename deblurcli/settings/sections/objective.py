@@ -26,6 +26,8 @@ class NamedFidelity(Section[Open]):
     """Mask cosmic rays, dead clusters, and bad rows and columns."""
     reweight: bool = False
     """Lower the weight of the pixels that a first result cannot explain, and go on solving."""
+    inexact: Annotated[Finite, Field(ge=0, le=10)] = 0.0
+    """The share of what blurring changes that counts as noise, for a kernel that is not exact."""
     keep_unfit: bool = False
     """Leave the input as it is where it has much detail that the kernel cannot have made."""
 
