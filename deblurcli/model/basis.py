@@ -1,5 +1,6 @@
 """The two transforms that diagonalise convolution. They act on an array's last axes."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -50,6 +51,22 @@ class Fourier(Basis):
         workers = threads_for(2 * spectrum.size)
         spectrum = fft.ifftn(spectrum, axes=self.axes[:-1], workers=workers, overwrite_x=True)
         return fft.irfft(spectrum, self.shape[-1], workers=workers)
+
+    def forward_of_corner(self, block: np.ndarray) -> np.ndarray:
+        """Of a grid with the block at its origin, without transforming its lines of zeros."""
+        workers = threads_for(math.prod(self.shape))
+        spectrum = fft.rfft(block, self.shape[-1], workers=workers)
+        for axis in reversed(self.axes[:-1]):
+            spectrum = fft.fft(spectrum, self.shape[axis], axis, overwrite_x=True, workers=workers)
+        return spectrum
+
+    def corner_of_inverse(self, spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        """Without transforming the lines that are cut off. It destroys its argument."""
+        workers = threads_for(2 * spectrum.size)
+        for axis in self.axes[:-1]:
+            spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True, workers=workers)
+            spectrum = spectrum.swapaxes(0, axis)[: shape[axis]].swapaxes(0, axis)
+        return fft.irfft(spectrum, self.shape[-1], workers=workers)[..., : shape[-1]]
 
     def response(self, taps: np.ndarray, centre: tuple[int, ...]) -> np.ndarray:
         lead = taps.shape[: -len(self.shape)]

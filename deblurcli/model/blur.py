@@ -14,6 +14,9 @@ from deblurcli.model.arrays import contrast, mirrored
 from deblurcli.model.basis import Basis, Cosine, Fourier, corner, fast_shape
 from deblurcli.model.operators import Measurement
 
+_HAZE, _NEAR = 0.02, 40
+"""Taps are a haze below this share of the largest, and further out than so many pixels."""
+
 
 class Blur(Measurement):
     def __init__(
@@ -24,10 +27,13 @@ class Blur(Measurement):
         dtype: DTypeLike = np.float64,
         regions: np.ndarray | None = None,
         shares: np.ndarray | None = None,
+        hazy: bool = False,
     ) -> None:
         """`taps` is (regions, channels, *size); `regions` numbers each image pixel's kernel.
 
         With `shares`, shaped (regions, *image), a pixel has a mixture of the kernels instead.
+        If `hazy`, an `unknown` scene ends sideways where the kernel is only a haze, which then
+        wraps round into the margin opposite. That saves most of the work under a widefield PSF.
         """
         self.taps, self.image, self.boundary = taps, image, boundary
         self.dtype: np.dtype = np.dtype(dtype)
@@ -36,21 +42,20 @@ class Blur(Measurement):
         self.centre = tuple(n // 2 for n in size)
         self.reach = tuple((n - 1 - n // 2, n // 2) for n in size)
         """For each axis, how far before and after a pixel the kernel reads."""
+        self.margins = self.reach if boundary == "unknown" else ((0, 0),) * len(image)
+        """How far the scene extends before and after the image."""
+        if hazy and boundary == "unknown":
+            self.margins = (*self.reach[:-2], _solid(taps, -2), _solid(taps, -1))
+        self.scene = tuple(n + sum(sides) for n, sides in zip(image, self.margins, strict=True))
         full = tuple(n + k - 1 for n, k in zip(image, size, strict=True))
-        self.scene = full if boundary == "unknown" else image
         self.basis: Basis
         if boundary == "periodic":
             self.basis = Fourier(image)
         elif full == image or (boundary == "symmetric" and _is_symmetric(taps)):
             self.basis = Cosine(image)
         else:
-            self.basis = Fourier(fast_shape(full))
+            self.basis = Fourier(fast_shape(self.scene if boundary == "unknown" else full))
         self.padded = boundary != "periodic" and isinstance(self.basis, Fourier)
-
-    @property
-    def margins(self) -> tuple[tuple[int, int], ...]:
-        """How far the scene extends before and after the image."""
-        return self.reach if self.boundary == "unknown" else ((0, 0),) * len(self.image)
 
     @property
     def window(self) -> tuple:
@@ -165,10 +170,24 @@ class Blur(Measurement):
         return self._correlated(self.basis.forward(grids))
 
     def apply(self, x: np.ndarray) -> np.ndarray:
+        if fourier := self._pruned:
+            spectrum = fourier.forward_of_corner(x)
+            spectrum *= self.spectrum[0]
+            return fourier.corner_of_inverse(spectrum, self.image)
         return self.select(self._convolved(self.basis.forward(self.extend(x))))
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
+        if fourier := self._pruned:
+            spectrum = fourier.forward_of_corner(y)
+            spectrum *= self._conjugate[0]
+            return fourier.corner_of_inverse(spectrum, self.scene)
         return self.fold(self._correlated(self.basis.forward(self.spread(y))))
+
+    @property
+    def _pruned(self) -> Fourier | None:
+        """For a volume under `unknown`, whose grid is often several times the image."""
+        sparse = len(self.image) == 3 and self.boundary == "unknown" and self.regions is None
+        return self.basis if sparse and isinstance(self.basis, Fourier) else None
 
     def _convolved(self, spectrum: np.ndarray) -> np.ndarray:
         """It destroys its argument, as does `_correlated`."""
@@ -213,6 +232,14 @@ class Blur(Measurement):
     @cached_property
     def _conjugate(self) -> np.ndarray:
         return self.spectrum.conj()
+
+
+def _solid(taps: np.ndarray, axis: int) -> tuple[int, int]:
+    """The reach without the haze, but at least half, so that nothing wraps into the image."""
+    peaks = np.abs(np.moveaxis(taps, axis, 0)).reshape(taps.shape[axis], -1).max(1)
+    offsets = np.flatnonzero(peaks >= _HAZE * peaks.max()) - len(peaks) // 2
+    least = max(int(np.abs(offsets).max()), -(-len(peaks) // 4), _NEAR)
+    return min(least, (len(peaks) - 1) // 2), min(least, len(peaks) // 2)
 
 
 def _is_symmetric(taps: np.ndarray) -> bool:

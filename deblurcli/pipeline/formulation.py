@@ -31,11 +31,14 @@ def state_problem(blur: Blur, seen: Observation, preset: Resolved) -> Problem:
     return Problem(blur, replace(fidelity, clipped=seen.clipped), terms, build_bounds(preset))
 
 
-def build_blur(psf: Psf, shape: tuple[int, ...], boundary: str, dtype: DTypeLike) -> Blur:
+def build_blur(
+    psf: Psf, shape: tuple[int, ...], boundary: str, dtype: DTypeLike, hazy: bool = False
+) -> Blur:
     """The blur of a plane of this shape."""
     if psf.channels not in (1, shape[0]):
         raise InputError(f"there are kernels for {psf.channels} channels; the image has {shape[0]}")
-    return Blur(psf.taps, shape[1:], boundary, dtype, psf.regions(shape[1:]), psf.shares(shape[1:]))
+    space = shape[1:]
+    return Blur(psf.taps, space, boundary, dtype, psf.regions(space), psf.shares(space), hazy)
 
 
 def build_bounds(preset: Preset) -> Box | None:

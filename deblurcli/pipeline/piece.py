@@ -85,7 +85,8 @@ def restore_piece(piece: Piece) -> Restored | None:
     preset, monitor, plane = piece.preset, piece.monitor, piece.plane
     if np.isnan(plane).all():
         return None
-    blur = build_blur(piece.psf, plane.shape, preset.boundary, plane.dtype)
+    hazy = any(PRIORS[term.type].hazy for term in preset.regulariser)
+    blur = build_blur(piece.psf, plane.shape, preset.boundary, plane.dtype, hazy)
     seen, window = observe(plane, piece.variance, blur, preset), blur.window
     masked = Counter(
         {name: int(found[:, *piece.core].sum()) for name, found in seen.faults.items()}
@@ -101,7 +102,7 @@ def restore_piece(piece: Piece) -> Restored | None:
         problem = separation.rest
     algorithm, warnings = tune(problem, preset.algorithm)
     preset = preset.replace(algorithm=algorithm)
-    if preset.fidelity.reweight and any(term.type == "roughness" for term in preset.regulariser):
+    if preset.fidelity.reweight and hazy:
         solution, doubt = solve_tempered(problem, preset, _noise(problem, preset), monitor)
         solution = replace(solution, x=_finished(problem, preset, solution.x))
         return Restored(solution, algorithm, warnings, masked, doubt=doubt)

@@ -104,6 +104,8 @@ class Prior(NamedTuple):
     """The term that is used then."""
     alone: bool = False
     """Whether it cannot be summed with other terms, although it is a term itself."""
+    hazy: bool = False
+    """Whether it is for a microscope's PSF, with a wide haze and an error that is everywhere."""
 
     @property
     def stands_alone(self) -> bool:

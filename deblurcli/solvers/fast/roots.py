@@ -16,7 +16,6 @@ from deblurcli.model.arrays import dot, length, total
 from deblurcli.model.curvature import Roughness
 from deblurcli.model.fidelities import Poisson
 from deblurcli.model.problem import Problem
-from deblurcli.runtime.threads import together
 from deblurcli.settings.sections.algorithms import RichardsonLucy
 from deblurcli.solvers.driver import Step, ratio
 from deblurcli.solvers.fast import richardson_lucy
@@ -95,12 +94,11 @@ def _direction(slope: np.ndarray, history: deque, scaling: np.ndarray) -> np.nda
 def _evaluate(
     problem: Problem, counts: Poisson, prior: Roughness, u: np.ndarray
 ) -> tuple[float, np.ndarray]:
-    def data_side() -> tuple[float, np.ndarray]:
-        value, pull = _fit(problem, counts, u * u)
-        return value, problem.blur.adjoint(pull) * u
-
-    (fit, pull), (rough, slope) = together(data_side, partial(_roughness, prior, u), u.size)
-    return fit + rough, pull + slope
+    fit, pull = _fit(problem, counts, u * u)
+    rough, slope = _roughness(prior, u)
+    pull = problem.blur.adjoint(pull) * u
+    pull += slope
+    return fit + rough, pull
 
 
 def _fit(problem: Problem, counts: Poisson, light: np.ndarray) -> tuple[float, np.ndarray]:
