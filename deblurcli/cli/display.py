@@ -100,7 +100,9 @@ def brief(record: Record, section: str) -> str:
     words = re.split("[:, ]", section_spec(record, section))
     if section == "regulariser":
         words = [word for word in words if "=" not in word or word.startswith(("weight=", "p="))]
-    return " ".join(word for word in words if not word.endswith(("=true", "=false", "=none")))
+    return " ".join(
+        word for word in words if not word.endswith(("=true", "=false", "=none", "inexact=0"))
+    )
 
 
 def model(record: Record) -> str:

@@ -79,22 +79,26 @@ def _lines(source: Source, indices: Sequence[Index]) -> Iterator[tuple[int, np.n
     planes = [indices[(2 * n + 1) * len(indices) // (2 * count)] for n in range(count)]
     for axis, length in enumerate(extent, -len(extent)):
         stride = math.ceil((math.prod(extent) / length / _LINES) ** (1 / (len(extent) - 1)))
-        keep = [
-            slice(None) if a == axis else slice(None, None, stride) for a in range(-len(extent), 0)
-        ]
+        steps = [1 if a == axis else stride for a in range(-len(extent), 0)]
         parts = []
         for index in planes:
-            # Strip by strip, so that a mapped file is never held whole.
-            strips = [
-                source.raw(index, strip)[:, -strip[0].start % (keep[0].step or 1) :][
-                    :, *keep
-                ].copy()
-                for strip in source.strips()
-            ]
-            plane = np.moveaxis(np.concatenate(strips, 1), axis, -1)
+            plane = np.moveaxis(_thinned(source, index, steps), axis, -1)
             parts.append(plane.reshape(len(plane), -1, length))
         for lines in np.concatenate(parts, 1):
             yield axis, lines.astype(np.float64)
+
+
+def _thinned(source: Source, index: Index, steps: list[int]) -> np.ndarray:
+    """Every so many values along each axis, read so that a mapped file is never held whole."""
+    sides = (-(-n // step) for n, step in zip(source.layout.extent, steps, strict=True))
+    thin = np.empty((source.layout.samples, *sides), source.pixels.dtype)
+    for strip in source.strips():
+        pairs = list(zip(strip, steps, strict=False))
+        target = thin[:, *(slice(-(-s.start // n), -(-s.stop // n)) for s, n in pairs)]
+        if target.size:
+            kept = (slice(-s.start % n, None, n) for s, n in pairs)
+            target[:] = source.raw(index, strip)[:, *kept, :: steps[-1]]
+    return thin
 
 
 def _spread(taps: np.ndarray, axis: int) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from deblurcli.files.storage.mapped import copied, is_mapped
+from deblurcli.files.storage.mapped import blocks, copied, is_mapped
 from deblurcli.image.layout import Layout
 from deblurcli.model import srgb
 from deblurcli.model.arrays import Window, is_positive
@@ -137,9 +137,10 @@ class Source:
         return 1.0 if highest < 4 else 255.0 if highest < 1020 else 65535.0
 
     def strips(self) -> Iterator[Window]:
-        rows, *rest = self.layout.extent
-        height = max(1, _PIECE // int(np.prod(rest)))
-        return ((slice(top, min(top + height, rows)),) for top in range(0, rows, height))
+        """Runs of whole rows that cover a plane or a volume."""
+        *outer, columns = self.layout.extent
+        rows = max(1, _PIECE // columns)
+        return blocks(outer, [max(1, rows // outer[-1]), rows][-len(outer) :])
 
 
 def _in_runs(marked: np.ndarray) -> np.ndarray:
