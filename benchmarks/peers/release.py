@@ -21,6 +21,13 @@ from benchmarks.peers.table import duration, faster
 
 FIRST = Path(sys.prefix, "first-release")
 KERNEL, SIGMA = "gaussian:sigma=1.6", 1.6
+PROGRAM = """
+import atexit
+atexit.register(lambda: print(open("/proc/self/status").read()))
+from deblurcli.cli.main import main
+main()
+"""
+"""It tells its own peak of memory. The one that a parent is told starts at the parent's."""
 
 
 class Run(NamedTuple):
@@ -34,20 +41,19 @@ class Run(NamedTuple):
 
 def run(source: Path, truth: np.ndarray, flags: Sequence[str], first: bool) -> Run:
     output = source.with_stem("out")
-    command = [sys.executable, "-P", "-c", "from deblurcli.cli.main import main; main()", "run"]
+    command = [sys.executable, "-P", "-c", PROGRAM, "run"]
     command += [source.name, "-o", output.name, "--overwrite", "-q", *flags]
     environment = {**os.environ, "PYTHONPATH": str(FIRST) if first else ""}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)
     began = time.perf_counter()
-    _, status, usage = os.wait4(
-        subprocess.Popen(command, cwd=source.parent, env=environment).pid, 0
-    )
+    status = subprocess.run(
+        command, cwd=source.parent, env=environment, stdout=subprocess.PIPE, text=True, check=True
+    ).stdout
     seconds = time.perf_counter() - began
-    if status:
-        sys.exit(f"{' '.join(command)} failed")
+    peak = int(status.split("VmHWM:")[1].split()[0])
     result = tifffile.imread(output) if output.suffix == ".tif" else np.asarray(Image.open(output))
     error = np.mean(np.square(result - truth.astype(np.float32)))
-    return Run(seconds, usage.ru_maxrss / 1e3, 10 * np.log10(float(truth.max()) ** 2 / error))
+    return Run(seconds, peak * 1.024e-3, 10 * np.log10(float(truth.max()) ** 2 / error))
 
 
 def contest(
@@ -99,7 +105,7 @@ def stack_rows(quick: bool) -> Iterator[str]:
         flags += ["--spacing", f"{stacks.STEP},{stacks.PIXEL},{stacks.PIXEL}"]
         truth = truth + stacks.OFFSET
         theirs = run(source, truth, flags, True)
-        for steps in (12, 18, 27, 40, 60, 90, 200):
+        for steps in (1, 3, 6, 12, 24, 48, 100, 200):
             ours = run(source, truth, [*flags, "--max-iter", str(steps)], False)
             if ours.psnr >= theirs.psnr:
                 break

@@ -9,7 +9,7 @@ from benchmarks.peers.scenes import KERNEL, Scene, degrade, middle, picture
 from benchmarks.peers.table import duration, faster
 from deblurcli import Result, restore
 
-CONTESTS = {"l2": (1024, 1e-3, 6), "l1": (512, 1e-2, 10), "kl": (512, 1e-2, 10)}
+CONTESTS = {"l2": (1024, 1e-3, 10), "l1": (512, 1e-2, 10), "kl": (512, 1e-2, 10)}
 """The side, the relative gap, and how many times as fast we mean to be."""
 LONG_RUN = {"l2": 400, "l1": 2000, "kl": 800}
 

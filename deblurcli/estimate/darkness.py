@@ -10,10 +10,9 @@ _READ_NOISE = 3.0
 """The variance, in electrons squared, that is assumed of a camera's read-out."""
 _SIDE, _DARKEST = 9, 2
 """The darkest light is this percentile of the means of squares of this side."""
-_DIM, _SMALL, _EVEN = 10, (0.12, 0.25), 0.65
-"""If the darkest light is a small share of the brightest, and grows by a small share up to this
-percentile, so much of it is an even background. Below that, a moat would be dug round the specimen.
-"""
+_ALONE, _FLAT, _EVEN = (0.12, 0.25), (1.5, 1.9), 0.65
+"""If the darkest light is so small a share of the brightest, and the darkest tenth spans so small a
+ratio, so much of it is an even background. Below that, a moat would be dug round the specimen."""
 
 
 def camera_offset(survey: Survey) -> float:
@@ -29,8 +28,8 @@ def camera_offset(survey: Survey) -> float:
         return float(darkest)
     silent = noise.offset - noise.sigma**2 / noise.gain
     offset = min(darkest, max(silent + _READ_NOISE * noise.gain, 0))
-    glow, (dim, bright) = darkest - offset, np.percentile(means, [_DIM, 99]) - offset
-    if min(glow, bright) <= 0:
+    least, dim, bright = np.percentile(means, [0.1, 10, 99]) - offset
+    if least <= 0:
         return float(offset)
-    shares = np.interp([glow / bright, dim / glow - 1], _SMALL, (1, 0))
-    return float(offset + _EVEN * shares.prod() * glow)
+    even = np.interp(least / bright, _ALONE, (1, 0)) * np.interp(dim / least, _FLAT, (1, 0))
+    return float(offset + _EVEN * even * (darkest - offset))

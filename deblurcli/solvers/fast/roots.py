@@ -1,7 +1,8 @@
 """Counts under the `roughness` prior, solved for the square root u of the light.
 
-The light is dark + u², so it needs no bound. Accelerated Richardson-Lucy brings out the peaks for
-as long as that lowers the objective. L-BFGS then minimises it, since it is smooth in u.
+The light is dark + u², so it needs no bound. Accelerated Richardson-Lucy brings out the peaks: in
+a stack on its bins, and otherwise for as long as that lowers the objective. L-BFGS then minimises
+the objective, since it is smooth in u.
 """
 
 from collections import deque
@@ -19,6 +20,7 @@ from deblurcli.model.problem import Problem
 from deblurcli.settings.sections.algorithms import RichardsonLucy
 from deblurcli.solvers.driver import Step, ratio
 from deblurcli.solvers.fast import richardson_lucy
+from deblurcli.solvers.fast.binned import binned_start
 from deblurcli.solvers.fast.root_loops import roughness
 
 _MOST_WARM_STEPS, _LOOK_EVERY = 48, 4
@@ -35,8 +37,10 @@ def iterate(problem: Problem) -> Iterator[Step]:
     assert isinstance(prior, Roughness) and isinstance(counts, Poisson)
     # Counts of zero need a little background, or the likelihood has no derivative there.
     lit = replace(counts, background=max(counts.background + prior.dark, 1e-4 * problem.contrast))
-    light = None if problem.first is None else np.maximum(problem.first - prior.dark, 0)
-    if light is None:
+    light: np.ndarray | None
+    if problem.first is not None:
+        light = np.maximum(problem.first - prior.dark, 0)
+    elif (light := binned_start(replace(problem, fidelity=lit))) is None:
         for light in _warm_up(replace(problem, fidelity=lit), prior):
             yield Step(light + prior.dark, 1.0)
     assert light is not None
