@@ -17,8 +17,8 @@ _DOUBTED = 0.5
 """The model has failed where it keeps less than this share of a pixel's weight."""
 _HALO = 0.35
 """There, this share of the input's glow is kept, since it may hide something real."""
-_LOOSEST = 30
-"""Times the noise's variance. With less weight than that, a lamp's streak is not gathered."""
+_MOST_CHANGE = 10
+"""Deviations of the noise. With more, a lamp's streak would weigh too little to be gathered."""
 _LAMP, _DARKEST = 2.0, 0.8
 """Times white, from which a restored pixel is a lamp; and times the darkest input near it."""
 
@@ -50,8 +50,8 @@ def with_kernel_error(problem: Problem, error: float, noise: np.ndarray) -> Prob
     blur, data = problem.blur, problem.fidelity.target
     side = max(max(blur.taps.shape[-2:]) // 2, 5) | 1
     change = np.square((data - blur.apply(blur.guess(data))) / noise).mean(0, keepdims=True)
-    variance = 1 + error**2 * smoothed(smoothed(change, side), side)
-    return replace(problem, fidelity=problem.fidelity.scaled(1 / np.minimum(variance, _LOOSEST)))
+    variance = 1 + error**2 * np.minimum(smoothed(smoothed(change, side), side), _MOST_CHANGE**2)
+    return replace(problem, fidelity=problem.fidelity.scaled(1 / variance))
 
 
 def reweighted(problem: Problem, share: np.ndarray, x: np.ndarray) -> Problem:

@@ -65,6 +65,8 @@ def cut_piece(
             share = plane[0].size / np.prod(extent)
             radius = preset.fidelity.radius * float(share) ** 0.5
             preset = preset.replace(fidelity=preset.fidelity.replace(radius=radius))
+    if not (preset.fidelity.reweight or preset.fidelity.inexact):
+        scale = scale._replace(haste=0.0)  # A named objective takes the same steps at any size.
     variance = source.relative_variance(index, tile.outer, preset.precision)
     return Piece(plane, psf, preset, scale, variance, tile.inner, source.white)
 

@@ -111,7 +111,7 @@ def margin(psf: Psf, terms: Sequence[ResolvedTerm] = ()) -> int:
         low, high = np.searchsorted(np.cumsum(profile) / profile.sum(), [0.025, 0.975])
         reach = max(reach, len(profile) // 2 - low, high - len(profile) // 2)
     search = max((PRIORS[term.type].margin(term) for term in terms), default=0)
-    return int(12 + 4 * reach + search)
+    return int(24 + 4 * reach + search)
 
 
 def tiles(preset: Resolved, psf: Psf, extent: tuple[int, ...]) -> Iterator[Tile]:

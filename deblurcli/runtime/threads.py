@@ -114,7 +114,7 @@ def side_by_side(
         while running:
             yield running.popleft().result()
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        pool.shutdown(cancel_futures=True)  # A tile under way takes a second or two.
 
 
 def _on_threads(task: Callable[[], First], threads: int) -> First:

@@ -2,7 +2,7 @@ import io
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage, signal
 from skimage import data
 
@@ -108,3 +108,33 @@ def test_a_sharp_part_of_the_frame_is_left_as_it_was():
     soft, sharp = np.s_[:, :130], np.s_[:, 190:]
     assert psnr(kept[soft], SCENE[soft]) > psnr(mixed[soft], SCENE[soft]) + 2
     assert psnr(kept[sharp], SCENE[sharp]) > psnr(ruined[sharp], SCENE[sharp]) + 6
+
+
+def page():
+    canvas = Image.new("L", (320, 260), 205)
+    rng, draw = np.random.default_rng(1), ImageDraw.Draw(canvas)
+    for top in range(6, 240, 30):
+        line = "".join(rng.choice(list("abcdefghkmnoprstuwxy  "), 30))
+        draw.text((4, top), line, 40, ImageFont.load_default(21))
+    return np.asarray(canvas, float)
+
+
+def test_a_shaken_page_is_told_from_a_scene_and_restored():
+    noise = np.random.default_rng(0).normal(0, 1, (260, 320))
+    shaken = (ndimage.convolve(page(), hook()) + noise).round().astype(np.uint8)
+    assert Pyramid([sight_of(shaken[None] / 255)]).inked
+    assert not Pyramid([sight_of(1 - shaken[None] / 255)]).inked
+    result = restore(shaken, "blind")
+    assert forms.likeness(result.kernel, hook()) > 0.9
+    assert aligned_psnr(result.image, page()) > aligned_psnr(shaken, page()) + 5
+
+
+def test_allowing_for_a_wrong_kernel_calms_the_paper():
+    shaken = ndimage.convolve(page(), hook()) + np.random.default_rng(0).normal(0, 0.5, (260, 320))
+    wrong = ndimage.rotate(hook(), 8, reshape=False, order=1)
+    paper = ndimage.minimum_filter(page(), 7) == 205
+    trusting, wary = (
+        restore(shaken, wrong, fidelity=f"l2:inexact={error}", noise="gaussian:sigma=0.5").image
+        for error in (0, 0.8)
+    )
+    assert wary[paper].std() < 0.7 * trusting[paper].std()

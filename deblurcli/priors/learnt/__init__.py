@@ -17,7 +17,6 @@ from deblurcli.settings.section import chosen
 from deblurcli.settings.sections.objective import LearntTerm
 from deblurcli.solvers.driver import Step, relative_change
 
-_MARGIN = 12
 _PILOT_SHARE = 0.55
 """Of TV's own weight, except for counts."""
 _CAREFUL, _BRISK, _HASTY = 0.7, 4, 12
@@ -79,7 +78,7 @@ def _stage(section: LearntTerm[Never], problem: Problem) -> Stage:
 LEARNT = PATCHES._replace(
     weigh=_weigh,
     cost=lambda _: 200,
-    margin=lambda section: max(_MARGIN, section.radius if section.share else 0),
+    margin=lambda section: section.radius if section.share else 0,
     lattice=lambda section: math.lcm(LATTICE, section.stride if section.share else 1),
     stage=_stage,
 )

@@ -1,0 +1,66 @@
+"""What saves time on large images and stacks must give what the plain way gives."""
+
+import numpy as np
+import pytest
+from scipy import ndimage, signal
+from skimage import data
+
+from deblurcli import restore
+from deblurcli.model.blur import Blur
+from deblurcli.model.fidelities import Poisson
+from deblurcli.model.problem import Problem
+from deblurcli.psf.models import shapes
+from deblurcli.solvers.fast.binned import binned_start
+from tests.oracles import psnr
+
+
+def hazy_kernel():
+    core = np.pad(shapes.gaussian(1.0, 7, 0.6), ((0, 0), (47, 47), (47, 47)))
+    return 0.8 * core + 0.2 / core.size
+
+
+def test_a_haze_shortens_the_scene_but_blurs_the_image_alike():
+    kernel, rng = hazy_kernel(), np.random.default_rng(0)
+    blur = Blur(kernel[None, None], (4, 60, 20), "unknown", hazy=True)
+    assert blur.scene[1:] == (140, 100)
+    image, scene = rng.random(blur.image), np.zeros((1, *blur.scene))
+    scene[blur.window] = image
+    np.testing.assert_allclose(blur.apply(scene)[0], signal.fftconvolve(image, kernel, "same"))
+    x, y = rng.random(scene.shape), rng.random((1, *blur.image))
+    assert np.vdot(blur.apply(x), y) == pytest.approx(np.vdot(x, blur.adjoint(y)))
+
+
+def test_a_solid_kernel_keeps_its_whole_scene():
+    assert Blur(shapes.box(101)[None, None], (9, 9), "unknown", hazy=True).scene == (109, 109)
+
+
+@pytest.mark.parametrize("shape", [(9, 50, 56), (9, 51, 49)])
+def test_the_binned_start_has_a_spot_in_its_place_with_its_light(shape):
+    kernel, truth = shapes.gaussian(2.0, None, 1.0), np.zeros(shape)
+    truth[4, 21, 30] = 1e4
+    counts = signal.fftconvolve(truth, kernel, "same").clip(0)[None] + 1
+    blur = Blur(kernel[None, None], shape, "unknown")
+    start = binned_start(Problem(blur, Poisson(counts, None, 1.0), (), None))[blur.window][0]
+    np.testing.assert_allclose(ndimage.center_of_mass(start), (4, 21, 30), atol=0.1)
+    assert start.sum() == pytest.approx(1e4, rel=0.03)
+    assert start.max() > 2 * counts.max()
+
+
+def test_a_large_photograph_takes_fewer_steps_for_the_same_quality():
+    truth = np.pad(data.camera(), (0, 900), "symmetric").astype(np.float32)
+    noise = np.random.default_rng(0).normal(0, 2, truth.shape)
+    blurred, kernel = ndimage.gaussian_filter(truth, 1.2) + noise, "gaussian:sigma=1.2,size=9"
+    quick = restore(blurred, kernel, preset="fast", tile="none")
+    settled = restore(blurred, kernel, preset="fast", tile="none", tol=0, max_iter=40)
+    assert quick.iterations <= 12
+    assert psnr(quick.image, truth) > psnr(settled.image, truth) - 0.05
+
+
+def test_an_even_background_is_not_dug_into():
+    truth = np.full((200, 200), 300.0)
+    truth[80:120, 80:120] = 9000
+    counts = np.random.default_rng(0).poisson(ndimage.gaussian_filter(truth, 1.6)) + 100.0
+    noise = "poisson:gain=1,offset=100,sigma=0"
+    result = restore(counts, "gaussian:sigma=2", preset="microscopy", noise="poisson")
+    bare = restore(counts, "gaussian:sigma=2", preset="microscopy", noise=noise)
+    assert bare.image.min() < 150 < 250 < result.image.min()
