@@ -43,7 +43,9 @@ def main() -> None:
     with ProcessPoolExecutor(initializer=limit_threads, initargs=(1,)) as pool:
         if asked.only in (None, "kernels"):
             searched = partial(judging.trials, pictures=pictures, cache=asked.cache)
-            judging.fit_judge([*chain(*pool.map(searched, range(_BLIND_CASES)))], len(pictures))
+            found = [*chain(*pool.map(searched, range(_BLIND_CASES)))]
+            judging.fit_judge("pages", found, len(pictures))
+            judging.fit_judge("kernels", [t for t in found if t.seed < PAGES], len(pictures))
         if asked.only in (None, "tones"):
             toned = pool.map(partial(judging.tone_trial, pictures=pictures), range(PAGES))
             judging.fit_tones(list(filter(None, toned)))

@@ -76,7 +76,7 @@ def trials(seed: int, pictures: list[Path], cache: Path) -> list[Trial]:
     return found
 
 
-def fit_judge(found: Sequence[Trial], pictures: int) -> None:
+def fit_judge(name: str, found: Sequence[Trial], pictures: int) -> None:
     rows, gains = [trial.measures for trial in found], np.array([trial.gain for trial in found])
     target = gains.clip(-3, None)
     _, races = np.unique(
@@ -107,7 +107,7 @@ def fit_judge(found: Sequence[Trial], pictures: int) -> None:
         "mean dB of the chosen one": round(won.mean(), 2),
         "chosen and over 0.5 dB worse than none": int(np.sum(won < -0.5)),
     }
-    save("kernels", fit(np.arange(len(rows))), scores)
+    save(name, fit(np.arange(len(rows))), scores)
 
 
 def tone_trial(seed: int, pictures: list[Path]) -> tuple[dict[str, float], bool] | None:

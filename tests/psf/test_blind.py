@@ -113,7 +113,7 @@ def test_a_sharp_part_of_the_frame_is_left_as_it_was():
 def page():
     canvas = Image.new("L", (320, 260), 205)
     rng, draw = np.random.default_rng(1), ImageDraw.Draw(canvas)
-    for top in range(6, 240, 30):
+    for top in range(12, 240, 46):
         line = "".join(rng.choice(list("abcdefghkmnoprstuwxy  "), 30))
         draw.text((4, top), line, 40, ImageFont.load_default(21))
     return np.asarray(canvas, float)

@@ -54,7 +54,7 @@ Verdict = Callable[[Judge, Sequence[Guess]], list[float]]
 
 def _by_rule(judge: Judge, guesses: Sequence[Guess]) -> list[float]:
     rows = judge.race([(guess.taps, guess.kind) for guess in guesses])
-    return [fitted("kernels")(row)["gain"] for row in rows]
+    return [fitted("pages" if judge.inked else "kernels")(row)["gain"] for row in rows]
 
 
 def search(
