@@ -129,7 +129,7 @@ def test_a_store_is_restored_in_tiles_on_a_cluster():
     run("a.ome.zarr --tile 32 -o here.ome.zarr")
     options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
     with distributed.LocalCluster(**options) as cluster:
-        line = f"a.ome.zarr --tile 32 -o there.ome.zarr --cluster {cluster.scheduler_address}"
+        line = f"a.ome.zarr --tile 32 -o there.ome.zarr --scheduler {cluster.scheduler_address}"
         done = CliRunner().invoke(main, ["run", *line.split(), *QUICK.split()[:-2]])
     assert done.exit_code == 0, done.output
     np.testing.assert_array_equal(theirs("there.ome.zarr")[0][0], theirs("here.ome.zarr")[0][0])

@@ -23,7 +23,7 @@ _WORTHWHILE = 0.3
 """The decibels that a kernel must promise."""
 _CAUTION = 2.5
 """The factor on automatic weights that allows for an estimated kernel's error."""
-_ERROR, _ERROR_ON_PAGES = 0.3, 0.8
+_ERROR, _ERROR_ON_PAGES = 0.18, 0.8
 """The fidelity's `inexact`. Paper shows every ripple, and has no texture to lose."""
 
 
