@@ -52,4 +52,4 @@ def _needs(preset: Preset, dimensions: int, bounded: bool) -> str | None:
     return "light without an upper bound" if closed else None
 
 
-ROUGHNESS = Prior(_term, _weigh, cost=lambda section: 10, needs=_needs, alone=True, hazy=True)
+ROUGHNESS = Prior(_term, _weigh, cost=lambda section: 45, needs=_needs, alone=True, hazy=True)
