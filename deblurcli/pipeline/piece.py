@@ -141,12 +141,15 @@ def _solve(problem: Problem, preset: Resolved, white: float | None, monitor: Mon
     stage = _stage(problem, preset) if steps > 1 else None
     rounds = min(stage.rounds, steps // 2) if stage else 0
     tol, steps, end = (stage.slack * tol, steps - rounds, 0.3) if stage else (tol, steps, 1)
-    solution = solve(problem, iterate(problem, preset.algorithm), tol, steps, monitor.part(0, end))
+    if stage:
+        problem = stage.start(problem)
+    first = replace(monitor, concludes=not stage)
+    solution = solve(problem, iterate(problem, preset.algorithm), tol, steps, first.part(0, end))
     left = steps - len(solution.history)
     share = confidence(problem, solution.x, preset) if preset.fidelity.reweight and left else None
     if share is not None:
         problem = reweighted(problem, share, solution.x)
-        again = monitor.part(end, end, solution.history[-1])
+        again = first.part(end, end, solution.history[-1])
         solution = solution.followed_by(
             solve(problem, iterate(problem, preset.algorithm), tol, left, again)
         )

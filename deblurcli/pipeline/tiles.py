@@ -11,6 +11,7 @@ from deblurcli.errors import InputError
 from deblurcli.files.crop import Crop, whole
 from deblurcli.files.picture import Picture
 from deblurcli.model.arrays import Window
+from deblurcli.priors.prior import MARGIN
 from deblurcli.priors.table import PRIORS
 from deblurcli.psf.taps import Psf
 from deblurcli.runtime.memory import resident_memory, usable_memory
@@ -110,8 +111,8 @@ def margin(psf: Psf, terms: Sequence[ResolvedTerm] = ()) -> int:
         profile = weights.sum(tuple(a for a in range(-weights.ndim, 0) if a != axis))
         low, high = np.searchsorted(np.cumsum(profile) / profile.sum(), [0.025, 0.975])
         reach = max(reach, len(profile) // 2 - low, high - len(profile) // 2)
-    search = max((PRIORS[term.type].margin(term) for term in terms), default=0)
-    return int(24 + 4 * reach + search)
+    own = max((PRIORS[term.type].margin(term) for term in terms), default=MARGIN)
+    return int(4 * reach + own)
 
 
 def tiles(preset: Resolved, psf: Psf, extent: tuple[int, ...]) -> Iterator[Tile]:

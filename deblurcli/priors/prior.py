@@ -13,6 +13,9 @@ from deblurcli.settings.preset import Preset
 from deblurcli.settings.sections.objective import TvTerm
 from deblurcli.solvers.driver import Step
 
+MARGIN = 24
+"""Pixels from a tile's edge within which a convex prior still feels it."""
+
 
 class Domain(NamedTuple):
     scene: tuple[int, ...]
@@ -59,6 +62,8 @@ class Stage(NamedTuple):
     """From the pilot, for at most so many rounds."""
     slack: float = 4
     """Times `tol`, for the pilot. The stage goes on from it, so it need not settle."""
+    start: Callable[[Problem], Problem] = lambda problem: problem
+    """Gives the pilot's problem its first guess."""
 
 
 class Layers(NamedTuple):
@@ -89,8 +94,8 @@ class Prior(NamedTuple):
     """The section with each `auto` filled in."""
     cost: Callable[[Any], int] = lambda section: 100
     """Bytes a sample, beyond what TV needs."""
-    margin: Callable[[Any], int] = lambda section: 0
-    """Pixels by which tiles must overlap, beyond what TV needs."""
+    margin: Callable[[Any], int] = lambda section: MARGIN
+    """Pixels by which tiles must overlap, beyond what the kernel needs."""
     lattice: Callable[[Any], int] = lambda section: 1
     """Tiles start on a multiple of this."""
     stage: Callable[[Any, Problem], Stage | None] | None = None

@@ -60,6 +60,8 @@ class Monitor:
     watch: Watcher | None = None
     psnr: Callable[[np.ndarray], float] | None = None
     log_every: int | None = None
+    concludes: bool = True
+    """False if a later solve will give the last objective, so that this one need not."""
 
     def part(self, begin: float, end: float, last: Row | None = None) -> "Monitor":
         """For a solve that is this share of the work, and whose rows follow earlier ones."""
@@ -162,6 +164,8 @@ class _Log:
 
     def close(self, x: np.ndarray, reason: str) -> Solution:
         last = self.rows[-1]
+        if not self.monitor.concludes:
+            return Solution(x, tuple(self.rows), reason, last.seconds, math.nan)
         with CLOCK.paused():
             objective = self._objective(x) if last.objective is None else last.objective
         history = (*self.rows[:-1], last._replace(objective=objective))

@@ -10,7 +10,7 @@ from deblurcli.estimate.rules import fitted
 from deblurcli.model.functionals import GroupNorm
 from deblurcli.model.problem import Problem, Term
 from deblurcli.priors.plug_and_play import Rounds, live_channels, refine
-from deblurcli.priors.prior import Domain, Guide, Prior, Setting, Stage
+from deblurcli.priors.prior import MARGIN, Domain, Guide, Prior, Setting, Stage
 from deblurcli.settings.preset import Preset
 from deblurcli.settings.section import chosen
 from deblurcli.settings.sections.objective import Patches, Piloted, RoughnessTerm, TvTerm
@@ -76,7 +76,12 @@ def _for_volumes(section: Piloted) -> TvTerm | RoughnessTerm:
 
 
 PATCHES = Prior(
-    *(_pilot, _weigh, lambda _: 50, lambda s: s.radius, lambda s: s.stride, _stage),
+    _pilot,
+    _weigh,
+    cost=lambda _: 50,
+    margin=lambda section: MARGIN + section.radius,
+    lattice=lambda section: section.stride,
+    stage=_stage,
     needs=_needs,
     stand_in=_for_volumes,
 )
