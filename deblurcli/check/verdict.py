@@ -17,6 +17,7 @@ from deblurcli.estimate.rules import fitted
 from deblurcli.estimate.sample import Sample
 from deblurcli.estimate.survey import Survey
 from deblurcli.psf.taps import Psf
+from deblurcli.runtime.threads import in_halves
 
 HARM = 0.4
 """The fitted chance of a result worse than its input, from which on it is doubted."""
@@ -63,11 +64,17 @@ class Check:
 
     def measures(self, results: Sequence[np.ndarray]) -> Iterator[dict[str, float]]:
         """For each crop that can be judged. `results` are those of the sample's crops."""
-        for number, view, psf in self.crops:
+
+        def measure(crop: tuple[int, View, Psf]) -> dict[str, float]:
+            number, view, psf = crop
             if number not in self.rivals:
                 self.rivals[number] = race(view, _central(psf, view), self.survey)
             own = symptoms(view, self._grey(results, number), psf, self.survey)
-            yield weight.measures(self.survey) | self.rivals[number] | own
+            return weight.measures(self.survey) | self.rivals[number] | own
+
+        for first in range(0, len(self.crops), 2):
+            pair = self.crops[first : first + 2]
+            yield from in_halves(measure, pair, sum(view.grey.size for _, view, _ in pair))
 
     def judge(self, results: Sequence[np.ndarray]) -> Finding:
         if not self.crops:

@@ -19,6 +19,7 @@ from deblurcli.cli.text import say
 from deblurcli.jobs.job import Cost, Job
 from deblurcli.records.resume import clear_leftovers
 from deblurcli.records.sheets import Spool, is_summary, write_summary
+from deblurcli.runtime.loading import resume_collecting
 
 
 class _Terminated(KeyboardInterrupt):
@@ -53,6 +54,7 @@ def work_through(
             finished = executor.run(job, plan.tasks, files.overwrite, display)
             with display, closing(finished):
                 for task, record in finished:
+                    resume_collecting()
                     records.add(task, record)
                     if flags.json:
                         click.echo(record.to_json())  # It flushes.

@@ -1,8 +1,6 @@
 """The `deblur` command: finds a subcommand, and turns errors into exit statuses."""
 
-import atexit
 import errno
-import gc
 import importlib
 import io
 import sys
@@ -15,6 +13,7 @@ from deblurcli import __version__
 from deblurcli.cli.options import is_verbose
 from deblurcli.cli.text import say
 from deblurcli.errors import DeblurError, SettingsError
+from deblurcli.runtime.loading import skip_plugins, spare_the_collector
 
 COMMANDS = (
     "run",
@@ -91,7 +90,5 @@ def main() -> None:
       deblur run scans/ -k psf.tif -o sharp/
       deblur run --help
     """
-    # The libraries make a million objects that live to the end. Scanning them again and again
-    # for cycles, and once more at exit, would take a fifth of a short run.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
+    spare_the_collector()
+    skip_plugins()

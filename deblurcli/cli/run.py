@@ -7,6 +7,7 @@ import click
 
 from deblurcli.cli import options, values
 from deblurcli.cli.text import say
+from deblurcli.runtime.loading import defer_numpy_extras
 from deblurcli.runtime.threads import hold_blas
 
 
@@ -83,6 +84,7 @@ def run(
     preset = settings.load()
     if preset.kernel is None:
         raise options.missing_kernel()
+    defer_numpy_extras()
 
     from deblurcli.batch.plan import Plan, make_plan, protect
     from deblurcli.cli.batch import work_through

@@ -28,7 +28,8 @@ def robust_rms(values: np.ndarray, cut: float = 3.0) -> float:
         return 0.0
     variance = squares.mean()
     for _ in range(8):
-        variance = squares.mean(where=squares <= cut**2 * variance)
+        kept = squares <= cut**2 * variance
+        variance = np.sum(squares * kept) / np.count_nonzero(kept)
     return float(np.sqrt(variance))
 
 

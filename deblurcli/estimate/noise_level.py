@@ -7,6 +7,7 @@ which shows as power where the kernel has left no scene.
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from deblurcli.estimate.neighbours import smoothed
 from deblurcli.estimate.noise import banding
 from deblurcli.estimate.regions import View
 from deblurcli.estimate.spectrum import Cells, Spectrum, cells_of, fit_spectrum, leak
+from deblurcli.runtime.threads import together
 
 _BUSIER = 1.5
 """Noise is everywhere. What exceeds that of the calm parts by more is structure."""
@@ -49,7 +51,10 @@ class Spectra:
         )
         size = np.sqrt(np.mean(np.square(detail)))
         self.skew = float(np.mean(np.square(detail / size) * detail / size)) if size else 0.0
-        self.usual = self._cells([view.regions.usual for view in self.views])
+
+    @cached_property
+    def usual(self) -> Cells | None:
+        return self._cells([view.regions.usual for view in self.views])
 
     def given(self, sigma: float, filled: bool) -> tuple[NoiseLevel, Spectrum | None]:
         """For a level that is not to be second-guessed."""
@@ -62,15 +67,16 @@ class Spectra:
         self, finest: float, floor: float, darker: float
     ) -> tuple[NoiseLevel, Spectrum | None]:
         """`darker` is how much less noise the calm parts have for being dark."""
-        spectrum = self._fit(self.usual)
+        (spectrum, bands), quiet = together(
+            lambda: (self._fit(self.usual), banding([view.grey for view in self.views])),
+            lambda: self._fit(self._cells([view.regions.calm for view in self.views])),
+            sum(view.grey.size for view in self.views),
+        )
         if spectrum is None or self.usual is None:
             return NoiseLevel(finest, finest, finest, finest), None
-        quiet = self._fit(self._cells([view.regions.calm for view in self.views])) or spectrum
+        quiet = quiet or spectrum
         overall, calm = max(spectrum.sigma, floor), max(quiet.sigma, floor) * darker
-        proven, bands = (
-            min(spectrum.unexplained, quiet.unexplained),
-            banding([v.grey for v in self.views]),
-        )
+        proven = min(spectrum.unexplained, quiet.unexplained)
         sigma = math.hypot(
             max(min(overall, max(_BUSIER * calm, _FINEST * finest)), _PROVEN * proven), bands
         )

@@ -15,6 +15,7 @@ from deblurcli.estimate.regions import View, views_of
 from deblurcli.estimate.sample import Sample, known_values
 from deblurcli.estimate.spectrum import Spectrum
 from deblurcli.model.arrays import contrast
+from deblurcli.runtime.threads import in_halves, together
 from deblurcli.settings.section import chosen
 from deblurcli.settings.sections import noise as noises
 
@@ -56,14 +57,19 @@ def survey(sample: Sample, taps: np.ndarray, noise: noises.NoiseSettings) -> Sur
     top = sample.levels.highest if sample.levels.clipped else np.inf
     crops = _without_faults(crops, noise, taps, top)
     unclipped = [np.where(c >= top, np.nan, c) for c in crops]
-    line = None
-    if noise.type in ("auto", "poisson"):
-        line = variance_line(unclipped, sample.levels.lowest)
-    views = views_of(crops, variances, top, white_sigma(unclipped[:1]))
+    counted, pixels = noise.type in ("auto", "poisson"), sum(crop.size for crop in crops)
+    views, (line, white) = together(
+        lambda: views_of(crops, variances, top, white_sigma(unclipped[:1])),
+        lambda: (
+            variance_line(unclipped, sample.levels.lowest) if counted else None,
+            white_sigma(unclipped, variances),
+        ),
+        pixels,
+    )
     values = np.concatenate([view.values for view in views])
     mean, spread = float(values.mean()), contrast(values)
     floor = max(_NOISE_FLOOR * spread, min(step / 12**0.5, 0.02 * spread))
-    finest = max(white_sigma(unclipped, variances), floor)
+    finest = max(white, floor)
 
     gaps, kernel = float(np.mean([view.gaps for view in views])), taps.mean((0, 1))
     spectra, given = Spectra(views, kernel), _given_sigma(noise, mean)
@@ -134,14 +140,12 @@ def _without_faults(
 
     if not isinstance(noise, noises.ImpulseNoise) or not noise.density:
         sigma = white_sigma(crops[:1])
-        return cleaned(
-            [
-                impulses.hot_pixels(crop, 2 * sigma, taps)
-                | bad_lines(crop, sigma, taps)
-                | cosmic_rays(crop, 1.5 * sigma, taps, crop >= top)
-                for crop in crops
-            ]
-        )
+
+        def faults(crop: np.ndarray) -> np.ndarray:
+            found = impulses.hot_pixels(crop, 2 * sigma, taps) | bad_lines(crop, sigma, taps)
+            return found | cosmic_rays(crop, 1.5 * sigma, taps, crop >= top)
+
+        return cleaned(in_halves(faults, crops, sum(crop.size for crop in crops)))
     if noise.kind == "salt-and-pepper":
         return cleaned([impulses.salt_and_pepper(crop) for crop in crops])
     rough = 0.05 * contrast(known_values(crops))

@@ -2,13 +2,16 @@
 
 from abc import abstractmethod
 from functools import reduce
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from deblurcli.model.arrays import mirrored
 from deblurcli.model.basis import Fourier, corner
 from deblurcli.model.operators import Isometry
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 
 class Frame(Isometry):
@@ -83,14 +86,16 @@ class Framelet(Frame):
         return bands[0]
 
     @classmethod
-    def _bank(cls, n: int, spacing: int, periodic: bool) -> list[sparse.csr_array]:
+    def _bank(cls, n: int, spacing: int, periodic: bool) -> list["sparse.csr_array"]:
+        from scipy import sparse
+
         rows = np.repeat(np.arange(n), 3)
         reads = rows + np.tile([-spacing, 0, spacing], n)
         columns = reads % n if periodic else mirrored(reads, n)
         return [sparse.csr_array((np.tile(h, n), (rows, columns)), (n, n)) for h in cls.FILTERS]
 
 
-def _along(matrix: sparse.sparray, array: np.ndarray, axis: int) -> np.ndarray:
+def _along(matrix: "sparse.sparray", array: np.ndarray, axis: int) -> np.ndarray:
     lines = array.swapaxes(0, axis)
     product = matrix.astype(array.dtype, copy=False) @ lines.reshape(len(lines), -1)
     return product.reshape(lines.shape).swapaxes(0, axis)

@@ -20,7 +20,7 @@ def split(preset: Preset, psf: Psf, layout: Layout) -> list[tuple[Preset, Psf]]:
         raise InputError(f"there are kernels for {psf.channels} channels; the image has {count}")
     parts = []
     for channel in range(count):
-        own = preset.per_channel[channel] if preset.per_channel else ChannelSettings()
+        own = preset.per_channel[channel] if preset.per_channel else ()
         changes = {key: value for key, value in own if value is not None}
         separate = psf.channels == count > 1 and layout.samples == 1
         kernel = replace(psf, taps=psf.taps[:, [channel]]) if separate else psf

@@ -4,7 +4,7 @@ import math
 import os
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar
 from functools import cache, partial
@@ -98,6 +98,15 @@ def together(
         return first(), second()
     other = _pool(os.getpid()).submit(_on_threads, second, threads // 2)
     return _on_threads(first, threads - threads // 2), other.result()
+
+
+def in_halves(task: Callable[[First], Second], items: Sequence[First], pixels: int) -> list[Second]:
+    """The task's result for each item, of which the two halves are done `together`."""
+    early, late = items[: -(-len(items) // 2)], items[-(-len(items) // 2) :]
+    first, second = together(
+        lambda: [*map(task, early)], lambda: [*map(task, late)], pixels if late else 0
+    )
+    return first + second
 
 
 def side_by_side(

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from deblurcli.errors import SettingsError
 from deblurcli.settings.parsing import schema
-from deblurcli.settings.parsing.conversion import convert, entries, validate, values_of
+from deblurcli.settings.parsing.conversion import convert, entries, values_of
 from deblurcli.settings.parsing.document import read_document
 from deblurcli.settings.parsing.place import Place, fold, match, quoted, suggestion
 from deblurcli.settings.parsing.shorthands import expand_bounds
@@ -51,7 +51,7 @@ def load_preset(
     sections["per_channel"] = tuple(
         _overridden(own, replaced, limits) for own in sections.get("per_channel", ())
     )
-    preset = validate(Preset, sections, place)
+    preset = Preset.model_construct(**sections)  # Each section has been checked.
     return (
         preset
         if fwhm is None
