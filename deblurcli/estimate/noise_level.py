@@ -67,8 +67,8 @@ class Spectra:
         self, finest: float, floor: float, darker: float
     ) -> tuple[NoiseLevel, Spectrum | None]:
         """`darker` is how much less noise the calm parts have for being dark."""
-        (spectrum, bands), quiet = together(
-            lambda: (self._fit(self.usual), banding([view.grey for view in self.views])),
+        spectrum, quiet = together(
+            lambda: self._fit(self.usual),
             lambda: self._fit(self._cells([view.regions.calm for view in self.views])),
             sum(view.grey.size for view in self.views),
         )
@@ -77,6 +77,7 @@ class Spectra:
         quiet = quiet or spectrum
         overall, calm = max(spectrum.sigma, floor), max(quiet.sigma, floor) * darker
         proven = min(spectrum.unexplained, quiet.unexplained)
+        bands = banding([view.grey for view in self.views])
         sigma = math.hypot(
             max(min(overall, max(_BUSIER * calm, _FINEST * finest)), _PROVEN * proven), bands
         )

@@ -58,7 +58,7 @@ def survey(sample: Sample, taps: np.ndarray, noise: noises.NoiseSettings) -> Sur
     crops = _without_faults(crops, noise, taps, top)
     unclipped = [np.where(c >= top, np.nan, c) for c in crops]
     counted, pixels = noise.type in ("auto", "poisson"), sum(crop.size for crop in crops)
-    views, (line, white) = together(
+    views, grain = together(
         lambda: views_of(crops, variances, top, white_sigma(unclipped[:1])),
         lambda: (
             variance_line(unclipped, sample.levels.lowest) if counted else None,
@@ -66,6 +66,7 @@ def survey(sample: Sample, taps: np.ndarray, noise: noises.NoiseSettings) -> Sur
         ),
         pixels,
     )
+    line, white = grain
     values = np.concatenate([view.values for view in views])
     mean, spread = float(values.mean()), contrast(values)
     floor = max(_NOISE_FLOOR * spread, min(step / 12**0.5, 0.02 * spread))

@@ -9,11 +9,14 @@ is left free by the prox. Over-relaxed ADMM then needs one variable vᵢ for eac
     vᵢ = vᵢ + α (Aᵢu − pᵢ)
 
 For a convex problem it converges with any ρᵢ > 0 and 0 < α < 2. For ℓp with p < 1 the
-penalties grow by a factor c, so that the iterates settle, at a local minimum at best.
+penalties grow by a factor c, so that the iterates settle, at a local minimum at best. With
+`ramp` they rise and fall once under least squares and plain TV: a small penalty moves edges
+quickly, and a large one flattens what lies between them.
 """
 
+import math
 from collections.abc import Callable, Iterator
-from itertools import chain, repeat
+from itertools import chain, count, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +34,10 @@ from deblurcli.solvers.linear import Map
 from deblurcli.solvers.penalties import penalties
 
 RELAXATION = 1.8
-_CONTINUATION = 1.03
+_CONTINUATION, _SETTLED = 1.03, 468
+"""The growth of a nonconvex problem's penalties in a step, and the steps to a millionfold."""
+_RAMP = {0: 0.25, 15: 3.7, 23: 3.7, 33: 1.0}
+"""The factor on the penalties at some steps. Between them it changes geometrically."""
 
 
 class Split(NamedTuple):
@@ -42,7 +48,7 @@ class Split(NamedTuple):
     prox: Callable[[np.ndarray, float], np.ndarray]
 
 
-def engine(problem: Problem) -> Iterator[Step]:
+def engine(problem: Problem, ramp: bool = False) -> Iterator[Step]:
     blur, rho = problem.blur, penalties(problem)
     kinds: dict[type, Callable] = {Gradient: _gradient_split, InnerHessian: _hessian_split}
     splits = [
@@ -57,14 +63,14 @@ def engine(problem: Problem) -> Iterator[Step]:
         splits.append(data_split(problem, rho.data))
         known = power = np.zeros(1, blur.dtype)
     gram = np.asarray(sum(split.rho * split.gram for split in splits), blur.dtype)
-    alphas, growth = (relaxations(), 1.0) if problem.convex else (repeat(1.0), _CONTINUATION)
+    alphas, factors = relaxations() if problem.convex else repeat(1.0), continuation(problem, ramp)
 
-    u, c = on_grid(blur, problem.start()), 1.0
+    u, c = on_grid(blur, problem.start()), next(factors)
     v = [split.apply(u) for split in splits]
-    for alpha in alphas:
+    for alpha, later in zip(alphas, factors, strict=False):
         p = [split.prox(vi, 1 / (c * split.rho)) for split, vi in zip(splits, v, strict=True)]
-        if growth > 1 and c < 1e6:  # The multipliers c·ρ·(v − p) stay as they are.
-            c, v = c * growth, [pi + (vi - pi) / growth for pi, vi in zip(p, v, strict=True)]
+        if later != c:  # The multipliers c·ρ·(v − p) stay as they are.
+            c, v = later, [pi + (vi - pi) * (c / later) for pi, vi in zip(p, v, strict=True)]
         parts = list(zip(splits, p, v, strict=True))
         pull = known / c + sum(split.rho * split.adjoint(2 * pi - vi) for split, pi, vi in parts)
         u = blur.basis.filter(pull, 1 / (power / c + gram))
@@ -75,6 +81,20 @@ def engine(problem: Problem) -> Iterator[Step]:
 def relaxations() -> Iterator[float]:
     """α for each step. A few plain ones wipe out the start's noise, which the others mirror."""
     return chain((1.0, RELAXATION, 1.0, RELAXATION, RELAXATION, 1.0), repeat(RELAXATION))
+
+
+def continuation(problem: Problem, ramp: bool) -> Iterator[float]:
+    """The factor c on the penalties: at the start, and after each prox."""
+    if not problem.convex:
+        return (_CONTINUATION ** min(step, _SETTLED) for step in count())
+    kinked = [
+        isinstance(operator, Gradient) and isinstance(norm, GroupNorm) and not norm.knee
+        for norm, operator in problem.regularisers
+    ]
+    if not (ramp and is_least_squares(problem) and kinked == [True]):
+        return repeat(1.0)
+    steps, logs = list(_RAMP), np.log(list(_RAMP.values()))
+    return (math.exp(np.interp(step, steps, logs)) for step in count())
 
 
 def is_least_squares(problem: Problem) -> bool:
@@ -189,5 +209,5 @@ def iterate(problem: Problem, settings: Engine) -> Iterator[Step]:
     if settings.compiled and only_tv and problem.blur.regions is None:
         from deblurcli.solvers.fast.engine import fast_engine
 
-        return fast_engine(problem)
-    return engine(problem)
+        return fast_engine(problem, settings.ramp)
+    return engine(problem, settings.ramp)

@@ -26,6 +26,10 @@ class Penalties(NamedTuple):
     scene: float
     """For the split that holds bounds and boundary; 0 where there is none."""
 
+    def times(self, factor: float) -> "Penalties":
+        terms = tuple(factor * each for each in self.regularisers)
+        return Penalties(factor * self.data, terms, factor * self.scene)
+
 
 def penalties(problem: Problem) -> Penalties:
     terms = tuple(_penalty(term.functional, problem.contrast) for term in problem.regularisers)

@@ -12,6 +12,8 @@ class Engine(Section):
 
     type: Literal["auto"] = "auto"
     compiled: bool = True
+    ramp: bool = True
+    """Let the penalty rise and fall during the first steps, where that is quicker."""
 
 
 class GaussSeidel(Section[Open]):

@@ -165,13 +165,20 @@ def combine(
 
 @compiled
 def combine_known(
-    first: int, last: int, known: np.ndarray, prior: np.ndarray, inverse: np.ndarray
+    first: int,
+    last: int,
+    known: np.ndarray,
+    prior: np.ndarray,
+    power: np.ndarray,
+    gram: np.ndarray,
+    factor: float,
 ) -> None:
-    """prior ← (known + prior)·inverse."""
+    """prior ← (known + prior) / (power + factor·gram), where `gram` serves all channels."""
+    one = power.dtype.type(1)
     for channel in range(len(prior)):
-        own = channel % len(inverse)
+        own = channel % len(power)
         for chunk in range(first, last):
             part = slice(chunk * CHUNK, (chunk + 1) * CHUNK)
-            d, p, w = known[channel, part], prior[channel, part], inverse[own, part]
+            d, p, k, g = known[channel, part], prior[channel, part], power[own, part], gram[part]
             for i in range(len(p)):
-                p[i] = (d[i] + p[i]) * w[i]
+                p[i] = (d[i] + p[i]) * (one / (k[i] + factor * g[i]))

@@ -14,7 +14,7 @@ from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Problem
 from deblurcli.runtime.threads import in_parallel, together
 from deblurcli.solvers.driver import Step
-from deblurcli.solvers.engine import is_least_squares, on_grid, relaxations
+from deblurcli.solvers.engine import continuation, is_least_squares, on_grid, relaxations
 from deblurcli.solvers.fast.data_loops import CHUNK, combine, combine_known
 from deblurcli.solvers.fast.splits import DataSplit, PriorSplits
 from deblurcli.solvers.penalties import Penalties, penalties
@@ -23,24 +23,27 @@ _LIGHT = 3
 """The step in u is so much lighter than a usual pass, and needs as much more to pay for threads."""
 
 
-def fast_engine(problem: Problem) -> Iterator[Step]:
-    return (_least_squares if is_least_squares(problem) else _with_data_split)(problem)
+def fast_engine(problem: Problem, ramp: bool = False) -> Iterator[Step]:
+    return _least_squares(problem, ramp) if is_least_squares(problem) else _with_data_split(problem)
 
 
-def _least_squares(problem: Problem) -> Iterator[Step]:
-    blur, basis, rho = problem.blur, problem.blur.basis, penalties(problem)._replace(data=1.0)
-    inverse = _flat(_inverse_gram(problem, rho))
+def _least_squares(problem: Problem, ramp: bool) -> Iterator[Step]:
+    blur, basis, rho = problem.blur, problem.blur.basis, penalties(problem)
+    factors, alphas = continuation(problem, ramp), relaxations()
+    first, c, u = next(factors), next(factors), on_grid(blur, problem.start())
     known = _flat(basis.forward(problem.fidelity.data) * blur.spectrum[0].conj())
-    chunks, alphas = -(-known.shape[1] // CHUNK), relaxations()
-    priors, u = PriorSplits(problem, rho), on_grid(blur, problem.start())
-    pull = np.zeros_like(u)
-    priors.reflect(u, pull, next(alphas))
-    for alpha in alphas:
+    power, gram = _flat(blur.power), _prior_gram(problem, rho).ravel()
+    priors, pull = PriorSplits(problem, rho.times(first)), np.zeros_like(u)
+    chunks = -(-len(gram) // CHUNK)
+    priors.reflect(u, pull, next(alphas), c / first)
+    for alpha, later in zip(alphas, factors, strict=False):
         spectrum, pull = basis.forward(pull), u
-        in_parallel(combine_known, chunks, u.size // _LIGHT, known, _flat(spectrum), inverse)
+        terms = (known, _flat(spectrum), power, gram, blur.dtype.type(c))
+        in_parallel(combine_known, chunks, u.size // _LIGHT, *terms)
         u = basis.inverse(spectrum)
-        del spectrum
-        yield Step(u[corner(blur.scene)], priors.reflect(u, pull, alpha))
+        del spectrum, terms
+        growth, c = later / c, later
+        yield Step(u[corner(blur.scene)], priors.reflect(u, pull, alpha, growth))
 
 
 def _with_data_split(problem: Problem) -> Iterator[Step]:
@@ -64,7 +67,7 @@ def _with_data_split(problem: Problem) -> Iterator[Step]:
 
     def prior_start() -> np.ndarray:
         priors.reflect(u, pull, alpha)
-        return _flat(_inverse_gram(problem, rho))
+        return _flat(1 / (rho.data * blur.power + _prior_gram(problem, rho)))
 
     response = _flat(blur.spectrum[0])
     inverse, blurred = together(prior_start, lambda: blur.convolve(u)[0], size)
@@ -85,12 +88,12 @@ def _flat(spectrum: np.ndarray) -> np.ndarray:
     return spectrum.reshape(len(spectrum), -1)
 
 
-def _inverse_gram(problem: Problem, rho: Penalties) -> np.ndarray:
+def _prior_gram(problem: Problem, rho: Penalties) -> np.ndarray:
     blur = problem.blur
-    gram = rho.data * blur.power + rho.scene
+    gram = np.full(blur.spectrum.shape[2:], rho.scene, blur.dtype)
     for (_, gradient), penalty in zip(problem.regularisers, rho.regularisers, strict=True):
         assert isinstance(gradient, Gradient)
         laplacian = Gradient(gradient.scales, isinstance(blur.basis, Fourier)).gram(blur.basis)
         assert laplacian is not None
         gram += penalty * laplacian
-    return 1 / gram
+    return gram

@@ -26,6 +26,8 @@ class Constants(NamedTuple):
     rho_tv: float
     threshold: float
     knee: float
+    kept: float
+    """The old penalties over these, which scales v − p. The threshold is still the old one's."""
     scales: tuple[float, float, float]
     """Of the differences along x, y and z."""
     wraps: bool
@@ -55,12 +57,13 @@ def _measure(new: np.ndarray, old: np.ndarray, sums: np.ndarray) -> None:
 def _clip(
     u: np.ndarray, t: np.ndarray, out: np.ndarray, k: Constants, low: float, high: float
 ) -> None:
-    gain, relax, rho = k.gain, k.relax, k.rho_bounds
+    gain, relax, rho, kept = k.gain, k.relax, k.rho_bounds, k.kept
     for i in range(len(u)):
         v = t[i] + gain * u[i]
         p = min(max(v, low), high)
-        t[i] = v - relax * p
-        out[i] = rho * (p + p - v)
+        dual = kept * (v - p)
+        t[i] = p + dual - relax * p
+        out[i] = rho * (p - dual)
 
 
 @inner
@@ -90,16 +93,17 @@ def _reflect(
     t: np.ndarray,
     shares: np.ndarray,
     counted: np.ndarray,
-    relax: float,
+    k: Constants,
     rho: float,
     here: np.ndarray,
     ahead: np.ndarray,
 ) -> None:
+    relax, kept = k.relax, k.kept
     for i in range(len(t)):
-        v = t[i]
-        taken = shares[i] * counted[i] * v
-        t[i] = v - relax * (v - taken)
-        flow = rho * (v - taken - taken)
+        taken = shares[i] * counted[i] * t[i]
+        p, dual = t[i] - taken, kept * taken
+        t[i] = p + dual - relax * p
+        flow = rho * (p - dual)
         here[i] -= flow
         ahead[i] += flow
 
@@ -109,12 +113,12 @@ def _grey_step(
     tx: float, ty: float, dx: float, dy: float, mx: float, my: float, constants: tuple
 ) -> tuple[float, float, float, float]:
     """One pixel of grey, isotropic TV in a plane: the two new states, and the two flows."""
-    gain_x, gain_y, rho_x, rho_y, relax, threshold, least = constants
+    gain_x, gain_y, rho_x, rho_y, relax, threshold, least, kept = constants
     vx, vy = tx + gain_x * dx, ty + gain_y * dy
     share = threshold / max(np.sqrt(mx * vx * vx + my * vy * vy), least)
     ax, ay = share * mx * vx, share * my * vy
-    states = vx - relax * (vx - ax), vy - relax * (vy - ay)
-    return states[0], states[1], rho_x * (vx - ax - ax), rho_y * (vy - ay - ay)
+    px, py, ax, ay = vx - ax, vy - ay, kept * ax, kept * ay
+    return px + ax - relax * px, py + ay - relax * py, rho_x * (px - ax), rho_y * (py - ay)
 
 
 @inner
@@ -141,6 +145,7 @@ def _grey_row(
         k.relax,
         k.threshold,
         k.threshold + k.knee,
+        k.kept,
     )
     fx, fy, last = work[0], work[1], len(here) - 1
     for i in range(last):
@@ -210,7 +215,7 @@ def _tv_row(
     k: Constants,
 ) -> None:
     channels, planes, rows, columns = u.shape
-    gain, relax, rho, threshold = k.gain, k.relax, k.rho_tv, k.threshold
+    gain, rho, threshold = k.gain, k.rho_tv, k.threshold
     wraps, isotropic = k.wraps, k.isotropic
     # Without wrapping the last line is its own neighbour, and its difference is zero.
     next_z = z + 1 if z + 1 < planes else (0 if wraps else z)
@@ -246,7 +251,7 @@ def _tv_row(
         for c in range(channels):
             here = out[c, z, y]
             ahead = work[3] if d == 0 else (below[c, z, below_row] if d == 1 else out[c, next_z, y])
-            _reflect(state[d, c, z, y], shares, mask, relax, rho * k.scales[d], here, ahead)
+            _reflect(state[d, c, z, y], shares, mask, k, rho * k.scales[d], here, ahead)
             if d == 0:
                 _move(ahead[:-1], here[1:])
                 here[0] += ahead[-1]

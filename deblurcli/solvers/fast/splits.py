@@ -82,7 +82,7 @@ class PriorSplits:
                 gradient.scales[::-1],
             )
         # With a gain of 1, the first call starts v at Au.
-        numbers = np.array([1, 1, rho.scene, bounds.low, bounds.high, *tv], dtype)
+        numbers = np.array([1, 1, rho.scene, bounds.low, bounds.high, *tv, 1], dtype)
         self.constants = prior_loops.Constants._make(
             (*numbers, tuple(scales), isinstance(blur.basis, Fourier), isotropic)
         )
@@ -98,9 +98,16 @@ class PriorSplits:
         self.counted = (np.arange(columns) < np.c_[[0, scene[2], differences[2]]]).astype(dtype)
         self.border = Border(problem, rho.scene) if blur.ghosts else None
 
-    def reflect(self, u: np.ndarray, previous: np.ndarray, relaxation: float) -> float:
-        """Advance by u, overwrite `previous` with Σ ρ Aᵀ(2p − v), and return u's change."""
-        out, k = _planes(previous), self.constants._replace(relax=u.dtype.type(relaxation))
+    def reflect(
+        self, u: np.ndarray, previous: np.ndarray, relaxation: float, growth: float = 1
+    ) -> float:
+        """Advance by u, overwrite `previous` with Σ ρ Aᵀ(2p − v), and return u's change.
+
+        The penalties grow by a factor after the prox, which a tied border does not allow.
+        """
+        out, k, number = _planes(previous), self.constants, u.dtype.type
+        k = k._replace(relax=number(relaxation), kept=number(1 / growth))
+        k = k._replace(rho_bounds=k.rho_bounds / k.kept, rho_tv=k.rho_tv / k.kept)
         if self.border:
             self.border.advance(self.scene_state, u, k.gain)
         states = (self.scene_state, self.tv_state, self.halo)
@@ -118,7 +125,7 @@ class PriorSplits:
         moved, size = prior_loops.close_blocks(out, self.halo, self.sums)
         if self.border:
             self.border.correct(self.scene_state, out, relaxation)
-        self.constants = k._replace(gain=k.relax)
+        self.constants = k._replace(gain=k.relax, threshold=k.threshold * k.kept)
         return ratio(math.sqrt(moved), math.sqrt(size))
 
 
