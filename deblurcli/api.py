@@ -54,6 +54,8 @@ def restore(
     Raises:
         DeblurError: For bad settings, an unusable image, or a solve that diverged.
     """
+    if isinstance(image, str | Path):
+        raise InputError("restore takes an array, not a path; read the file first")
     pixels = np.asarray(image)
     if pixels.dtype.kind not in "biuf":
         raise InputError(f"an image holds real numbers, not {pixels.dtype}")

@@ -31,6 +31,7 @@ _LEAST_STARS, _WIDTH = 5, 1.2
 """So many bright stars show that a PSF is off by more than this factor."""
 _LEAST_SIDE = 48
 """A smaller crop says too little."""
+_STRONGER, _WEAKER = "try a --strength 3 times as large", "try a --strength a third as large"
 _CLEAR_LEAD = {"sharp": 0.1, "turned": 0.1, "reversed": 0.01, "narrower": 0.1}
 _RIVALS = {
     "sharp": "it looks as if it had no such blur at all",
@@ -52,8 +53,17 @@ class Finding(NamedTuple):
 class Check:
     """Of one channel. What depends on the input alone is measured once."""
 
-    def __init__(self, sample: Sample, survey: Survey, psf: Psf, extent: tuple[int, ...]) -> None:
+    def __init__(
+        self,
+        sample: Sample,
+        survey: Survey,
+        psf: Psf,
+        extent: tuple[int, ...],
+        inexact: bool = False,
+    ) -> None:
+        """An `inexact` kernel counts as estimated, as when a record repeats a blind run."""
         self.survey, self.psf = survey, psf
+        self.estimated = inexact or psf.estimate is not None
         numbers = [number for number, live in enumerate(survey.live) if live.any()]
         self.crops = [
             (number, view, replace(psf, view=(extent, sample.places[number][1])))
@@ -90,28 +100,35 @@ class Check:
         )
         mean = {key: float(np.mean([each[key] for each in measured])) for key in measured[0]}
         # In a shaken photograph, peaks are parts of the lamps' streaks, and are meant to go.
-        shaken = self.psf.estimate is not None and self.survey.channels > 1
+        shaken = self.estimated and self.survey.channels > 1
         lost = Finding() if shaken else self._lost(results)
         badness = float(max(harm / HARM, kernel / WRONG_KERNEL, lost.badness))
         if badness < 1:
             return Finding(badness)
         if kernel > 0.5:
-            return Finding(badness, _blame_kernel(mean, self.psf.estimate is not None))
+            return Finding(badness, _blame_kernel(mean, self.estimated))
         return Finding(badness, lost.doubt or _blame_weight(mean), True)
 
-    def judge_sky(self, results: Sequence[np.ndarray], widths: Sequence[list[float]]) -> Finding:
+    def judge_sky(
+        self, results: Sequence[np.ndarray], widths: Sequence[list[float]], target: float
+    ) -> Finding:
         """The sky model has measured its stars against the PSF, which is a more direct test."""
         from deblurcli.priors.sky.locus import stellar_locus
 
+        own = seeing(self.psf.taps.mean((0, 1)))
         if len(widths) >= _LEAST_STARS:
             fwhm, chance = stellar_locus(*np.transpose(widths))
-            width = fwhm / seeing(self.psf.taps.mean((0, 1)))
+            width = fwhm / own
             if np.sum(chance > 0.5) >= _LEAST_STARS and not 1 / _WIDTH < width < _WIDTH:
                 doubt = (
                     f"the stars are clearly {'narrower' if width < 1 else 'wider'} than the kernel"
                 )
                 return Finding(1.0, f"{doubt}; check its width and pixel scale, or try -k stars")
-        return self._lost(results)._replace(mendable=False)
+        lost = self._lost(results)
+        if lost.doubt and target > own:
+            doubt = f"the input's stars are only {own:.2g} pixels wide, so the result is softer"
+            return Finding(lost.badness, f"{doubt}; try a smaller --target-fwhm")
+        return lost._replace(mendable=False)
 
     def _lost(self, results: Sequence[np.ndarray]) -> Finding:
         counts = [
@@ -121,7 +138,7 @@ class Check:
         badness = float(lost / (_LOST * found + 2))
         doubt = (
             f"{lost} of {found} stars or spots that were checked came out fainter; "
-            "try --strength 0.3, or give the noise with --noise"
+            f"{_WEAKER}, or give the noise with --noise"
         )
         return Finding(badness, doubt, True) if badness >= 1 else Finding(badness)
 
@@ -136,7 +153,10 @@ def _central(psf: Psf, view: View) -> np.ndarray:
 
 def _blame_kernel(mean: dict[str, float], estimated: bool) -> str:
     if estimated:
-        return "the estimated kernel may be wrong; compare with the input, or try `deblur sweep`"
+        return (
+            "the estimated kernel may be wrong; compare with the input, or choose one by eye "
+            "with `deblur sweep FILE -p photo -k disk:radius=2..12`"
+        )
     clear = [name for name, least in _CLEAR_LEAD.items() if mean[name] > least]
     rival = max(clear, key=lambda name: mean[name], default=None)
     why = (
@@ -153,7 +173,7 @@ def _blame_kernel(mean: dict[str, float], estimated: bool) -> str:
 def _blame_weight(mean: dict[str, float]) -> str:
     if mean["grain"] > math.log(1.5):
         times = math.exp(mean["grain"])
-        return f"the result is {times:.1f} times as grainy as the input; try --strength 3"
+        return f"the result is {times:.1f} times as grainy as the input; {_STRONGER}"
     if mean["residual"] > math.log(1.2) or mean["coarse residual"] > math.log(1.5):
-        return "the result misses detail in the data; try --strength 0.3, or check the kernel"
-    return "the result overshoots, and may be worse than the input; try --strength 3"
+        return f"the result misses detail in the data; {_WEAKER}, or check the kernel"
+    return f"the result overshoots, and may be worse than the input; {_STRONGER}"

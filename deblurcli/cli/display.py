@@ -8,6 +8,7 @@ from typing import Self
 from deblurcli.batch.plan import Plan
 from deblurcli.cli.options import DisplayFlags
 from deblurcli.cli.text import say
+from deblurcli.psf.stated import STATED
 from deblurcli.records.record import Record, kernel_spec, section_spec
 from deblurcli.records.task import Task
 from deblurcli.solvers.driver import Row
@@ -53,7 +54,7 @@ class PlainDisplay:
         elif not self.flags.quiet:
             self.write(self._counter() + _headline(record))
             for warning in record.warnings:
-                self.write(f"  warning: {warning}", "yellow")
+                self.write(f"  {label(warning)}: {warning}", "yellow")
         if self.flags.verbose:
             for section in record.preset or ():
                 self.write(f"  {section}: {_setting(record, section)}")
@@ -84,6 +85,10 @@ class PlainDisplay:
         return f"[{self.counts.total()}/{total}] " if total > 1 else ""
 
 
+def label(message: str) -> str:
+    return "note" if STATED in message else "warning"
+
+
 def duration(seconds: float) -> str:
     if seconds < 59.95:
         return f"{seconds:.1f} s"
@@ -100,9 +105,8 @@ def brief(record: Record, section: str) -> str:
     words = re.split("[:, ]", section_spec(record, section))
     if section == "regulariser":
         words = [word for word in words if "=" not in word or word.startswith(("weight=", "p="))]
-    return " ".join(
-        word for word in words if not word.endswith(("=true", "=false", "=none", "inexact=0"))
-    )
+    idle = ("=true", "=false", "=none", *("=0",) * (section == "fidelity"))
+    return " ".join(word for word in words if not word.endswith(idle))
 
 
 def model(record: Record) -> str:
@@ -125,6 +129,8 @@ def _headline(record: Record) -> str:
         limit = " (the limit)" if record.stop_reason == "max_iter" else ""
         figures.append(f"noise {brief(record, 'noise')}")
         figures.append(f"model {model(record)}")
+        if record.fwhm:
+            figures.append("stars {:.2g} -> {:.2g} pixels wide".format(*record.fwhm))
         figures.append(f"{record.iterations} iterations{limit}")
     if record.verdict:
         figures.append(record.verdict.upper() if record.verdict == "doubtful" else record.verdict)

@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from deblurcli.batch.plan import Plan
-from deblurcli.cli.display import PlainDisplay, brief, duration, model, time_left
+from deblurcli.cli.display import PlainDisplay, brief, duration, label, model, time_left
 from deblurcli.cli.options import DisplayFlags
 from deblurcli.cli.text import printable
 from deblurcli.records.record import Record, kernel_spec
@@ -65,7 +65,7 @@ class LiveDisplay(PlainDisplay):
             super().report(record)
             return
         for warning in record.warnings:
-            self.write(f"warning: {record.input}: {warning}", "yellow")
+            self.write(f"{label(warning)}: {record.input}: {warning}", "yellow")
 
     def conclude(self) -> None:
         if self._restored:

@@ -3,6 +3,7 @@
 import errno
 import importlib
 import io
+import os
 import sys
 import traceback
 from typing import Any
@@ -45,6 +46,8 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
+            if os.path.exists(cmd_name) and not ctx.resilient_parsing:  # noqa: PTH110
+                ctx.fail(f"No such command {cmd_name!r}. To restore it, put `run` before it.")
             return None
         return getattr(importlib.import_module(f"deblurcli.cli.{cmd_name}"), cmd_name)
 
@@ -86,6 +89,9 @@ def main() -> None:
 
     \b
     Examples:
+      deblur run shaken.jpg -p photo
+      deblur run cells.nd2 -p microscopy
+      deblur run field.fits -p astronomy
       deblur run blurred.png -k gaussian:sigma=2
       deblur run scans/ -k psf.tif -o sharp/
       deblur run --help

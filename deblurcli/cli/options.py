@@ -87,13 +87,15 @@ class DisplayFlags:
 
 def missing_kernel() -> SettingsError:
     return SettingsError(
-        "no kernel was given. Describe the blur with -k, or under `kernel` in a preset:\n"
+        "no kernel was given. Choose a preset that finds one, or describe the blur with -k:\n"
+        "  -p photo                       a photograph: the blur is estimated\n"
+        "  -p microscopy                  a stack whose file states its optics\n"
+        "  -p astronomy                   a sky image: its own stars\n"
         "  -k gaussian:sigma=2            soft focus\n"
         "  -k disk:radius=4               defocus\n"
         "  -k motion:length=15,angle=30   straight motion\n"
         "  -k psf.tif                     a measured kernel\n"
         "  -k stars:image=field.fits      the average of stars or beads\n"
-        "  -p astronomy                   a sky image: its own stars\n"
         "  -k blind                       unknown: `deblur run` estimates it\n"
         "  -k none                        no blur, only noise"
     )
@@ -222,7 +224,7 @@ _SOLUTION: tuple[Decorator, ...] = (
     click.option(
         "--tile",
         metavar="N",
-        help="Work in tiles N pixels wide. auto tiles what would not fit the memory; none never.",
+        help="Work in tiles N pixels wide. auto tiles large images; none never does.",
     ),
 )
 
@@ -298,7 +300,8 @@ def file_flags(default_output: str, *more: Decorator) -> Decorator:
         click.option(
             "--format",
             metavar="NAME",
-            help="png, tiff, jpeg, npy, fits or fits.gz. By default that of -o, else the input's.",
+            help="png, tiff, jpeg, npy, fits, fits.gz or zarr. By default that of -o, "
+            "else the input's.",
         ),
         click.option(
             "--dtype",

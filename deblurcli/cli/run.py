@@ -67,12 +67,15 @@ def run(
 ) -> None:
     """Restore files, folders or globs.
 
-    Only the kernel is needed: the noise is measured and the rest is chosen to suit it. A SPEC,
-    type:key=value,key=value, replaces that section of the preset. Beside each output go its
-    record (.json) and its iteration log (.csv).
+    Give the blur with -k, or a preset that finds it. The noise is measured, and the rest is chosen
+    to suit it. A SPEC, type:key=value,key=value, replaces that section of the preset. Beside each
+    output go its record (.json) and its iteration log (.csv).
 
     \b
     Examples:
+      deblur run shaken.jpg -p photo
+      deblur run cells.nd2 -p microscopy --dtype float32
+      deblur run field.fits -p astronomy --dtype float32
       deblur run blurred.png -k gaussian:sigma=2
       deblur run shaken.jpg -k motion:length=15,angle=30 -o sharp.png
       deblur run shaken.jpg -k blind --crop 800,600,400,400 -o trial.png

@@ -68,7 +68,9 @@ def cropped(picture: Picture, crop: Crop | None) -> tuple[Picture, list[str]]:
     part = replace(
         crop.picture(picture), metadata=replace(metadata, exif=None, xmp=None), further=()
     )
-    return part, [f"left out, as it may be false of the crop: {', '.join(lost)}"] if lost else []
+    return part, [
+        f"left out, because it does not describe the crop: {', '.join(lost)}"
+    ] if lost else []
 
 
 def check_writable(picture: Picture) -> None:

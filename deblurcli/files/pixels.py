@@ -98,7 +98,7 @@ def require_plain(picture: Picture, name: str, dtypes: tuple[str, ...]) -> None:
     if picture.pixels.dtype.name not in dtypes:
         raise InputError(
             f"{name} cannot hold {picture.pixels.dtype.name} pixels, "
-            f"only {' or '.join(dtypes)}; write TIFF instead"
+            f"only {' or '.join(dtypes)}; write TIFF instead, or add --dtype {dtypes[-1]}"
         )
     if picture.axes not in ("YX", "YXS"):
         raise InputError(f"{name} cannot hold a stack (axes {picture.axes}); write TIFF instead")

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from deblurcli.errors import DeblurError, InputError
+from deblurcli.estimate.neighbours import seeing
 from deblurcli.files.crop import Crop, whole
 from deblurcli.files.formats.table import FORMATS
 from deblurcli.files.images import cropped, read_output, write_image
@@ -207,7 +208,7 @@ class RestoreJob:
             record_file, log_file, *others, image_file = files
             lost = write_image(image_file, output)
             write_log(log_file, result.history)
-            record = _with_result(work.record.describing(output), result, lost)
+            record = _with_result(work.record.describing(output), result, work.kernel.psf, lost)
             record = replace(
                 record, further=tuple(map(several.entry, further, results[1:])) or None
             )
@@ -258,11 +259,13 @@ def _output(work: _Work, result: Result) -> Picture:
     return output
 
 
-def _with_result(record: Record, result: Result, lost: list[str]) -> Record:
+def _with_result(record: Record, result: Result, psf: Psf, lost: list[str]) -> Record:
+    sky = result.preset.sky
     figures = ("verdict", "iterations", "stop_reason", "solve_seconds", "objective")
     return replace(
         record,
         warnings=tuple(dict.fromkeys((*result.warnings, *record.warnings, *lost))),
         preset=dump_preset(result.preset),
+        fwhm=(seeing(psf.taps.mean((0, 1))), float(sky.fwhm)) if sky else None,
         **{key: getattr(result, key) for key in figures},
     )

@@ -179,6 +179,8 @@ def output_warnings(source: Picture, output: Picture, task: Task) -> list[str]:
                 f"the input's values reach from {low:g} to {high:g} and are "
                 f"not rescaled, so {dtype} loses some of them"
             )
+        elif source.pixels.dtype == np.uint8 and "S" in source.axes:
+            warnings.append(f"values are not rescaled, so as {dtype} a viewer shows them as black")
     return warnings
 
 

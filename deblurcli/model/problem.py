@@ -13,6 +13,7 @@ from deblurcli.model.operators import Identity, Measurement, Operator
 
 PEAKED = 10
 """Times the contrast. An image of a wider range has points, which take many steps to sharpen."""
+_LAMP = 1.5
 
 
 class Term(NamedTuple):
@@ -71,6 +72,10 @@ class Problem:
 
     def project(self, x: np.ndarray) -> np.ndarray:
         return x if self.bounds is None else self.bounds.prox(x)
+
+    def lamps(self, x: np.ndarray) -> np.ndarray:
+        """Where a result is far brighter than any input, as only clipped lights can be."""
+        return x > _LAMP * self.fidelity.target.max()
 
     def objective(self, x: np.ndarray) -> float:
         return sum(g.value(part) for g, operator in self.terms for part in operator.in_parts(x))

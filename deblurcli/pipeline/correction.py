@@ -43,13 +43,15 @@ class Channel(NamedTuple):
 
 
 def restore_channel(canvas: Canvas, number: int, brief: Briefing, last: Row | None) -> Channel:
-    check = Check(brief.sample, brief.survey, brief.psf, canvas.source.layout.extent)
+    extent, inexact = canvas.source.layout.extent, getattr(brief.asked.fidelity, "inexact", 0)
+    check = Check(brief.sample, brief.survey, brief.psf, extent, bool(inexact))
 
     def attempt(strength: float) -> tuple[Assembly, Resolved, Finding]:
         assembly = Assembly(canvas, number, brief.sample, last)
         preset = assembly.run(brief.choose(strength), brief.psf)
         if preset.sky:
-            return assembly, preset, check.judge_sky(assembly.crops, assembly.widths)
+            target = float(preset.sky.fwhm)
+            return assembly, preset, check.judge_sky(assembly.crops, assembly.widths, target)
         return assembly, preset, check.judge(assembly.crops)
 
     assembly, preset, finding = attempt(1.0)

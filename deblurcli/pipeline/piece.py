@@ -95,31 +95,33 @@ def restore_piece(piece: Piece) -> Restored | None:
     )
     problem = replace(state_problem(blur, seen, preset), scale=piece.scale)
     del seen, masked[IMPULSES]
+    noise = _noise(problem, preset)
     if error := preset.fidelity.inexact:
-        problem = with_kernel_error(problem, error, _noise(problem, preset))
+        problem = with_kernel_error(problem, error, noise)
     if score := monitor.psnr:
         monitor = replace(monitor, psnr=lambda x: score(x[window]))
-    separation = _separation(problem, preset)
+    separation = _separation(problem, preset, noise)
     if separation:
         problem = separation.rest
     algorithm, warnings = tune(problem, preset.algorithm)
     preset = preset.replace(algorithm=algorithm)
     if preset.fidelity.reweight and hazy:
-        solution, doubt = solve_tempered(problem, preset, _noise(problem, preset), monitor)
-        solution = replace(solution, x=_finished(problem, preset, solution.x))
+        solution, doubt = solve_tempered(problem, preset, noise, monitor)
+        solution = replace(solution, x=_finished(problem, preset, solution.x, noise))
         return Restored(solution, algorithm, warnings, masked, doubt=doubt)
     if separation is None:
-        return Restored(_solve(problem, preset, piece.white, monitor), algorithm, warnings, masked)
+        solution = _solve(problem, preset, noise, piece.white, monitor)
+        return Restored(solution, algorithm, warnings, masked)
     limits = preset.tolerances
     scene = solve(problem, iterate(problem, algorithm), limits.tol, limits.max_iter, monitor)
     layers = separation.compose(scene.x)
     return Restored(replace(scene, x=layers.image), algorithm, warnings, masked, layers)
 
 
-def _separation(problem: Problem, preset: Resolved) -> Separation | None:
+def _separation(problem: Problem, preset: Resolved, noise: np.ndarray) -> Separation | None:
     for term in preset.regulariser:
         if separate := PRIORS[term.type].separate:
-            return separate(term, problem, _noise(problem, preset))
+            return separate(term, problem, noise)
     return None
 
 
@@ -132,7 +134,9 @@ def _noise(problem: Problem, preset: Resolved) -> np.ndarray:
     return np.asarray(deviation(preset.noise, level), data.dtype)
 
 
-def _solve(problem: Problem, preset: Resolved, white: float | None, monitor: Monitor) -> Solution:
+def _solve(
+    problem: Problem, preset: Resolved, noise: np.ndarray, white: float | None, monitor: Monitor
+) -> Solution:
     """The convex problem; again if its weights change; then any denoising stage.
 
     `max_iter` bounds them all together, and a short run is shared between them.
@@ -155,13 +159,13 @@ def _solve(problem: Problem, preset: Resolved, white: float | None, monitor: Mon
         )
     if stage:
         spared = 2 if preset.fidelity.reweight else 4  # Reweighting keeps a lamp's rings short.
-        noise, usual = _noise(problem, preset), deviation(preset.noise, np.array(problem.mean))
+        usual = deviation(preset.noise, np.array(problem.mean))
         later = stage.steps(
             Setting(problem, noise, float(usual), white, spared), solution.x, rounds
         )
         last = monitor.part(end, 1, solution.history[-1])
         solution = solution.followed_by(solve(problem, later, 0, rounds + 1, last))
-    x = _finished(problem, preset, solution.x)
+    x = _finished(problem, preset, solution.x, noise)
     if share is not None:
         fill_moats(x, problem, share)
     elif stage and white and problem.fidelity.clipped is not None:
@@ -169,13 +173,13 @@ def _solve(problem: Problem, preset: Resolved, white: float | None, monitor: Mon
     return replace(solution, x=x)
 
 
-def _finished(problem: Problem, preset: Resolved, x: np.ndarray) -> np.ndarray:
+def _finished(problem: Problem, preset: Resolved, x: np.ndarray, noise: np.ndarray) -> np.ndarray:
     if preset.fidelity.type == "kl" and preset.fidelity.conserve_flux:
         from deblurcli.pipeline.flux import conserve_flux
 
         x = conserve_flux(problem, x)
     if preset.fidelity.keep_unfit:
-        x = with_unfit_kept(problem, x, _noise(problem, preset))
+        x = with_unfit_kept(problem, x, noise)
     return x[problem.blur.window]
 
 

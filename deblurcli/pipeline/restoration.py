@@ -132,7 +132,8 @@ def _result(
     warnings += (f"{name} masked and filled in: {count}" for name, count in masked.items())
     if (top := max((part.highest_cut for part in parts), default=0)) > 0:
         warnings.append(
-            f"restored peaks reach {top:.6g}, beyond {out.dtype}; --dtype float32 keeps them"
+            f"restored peaks reach {top:.6g} and were clipped to fit {out.dtype}; "
+            "--dtype float32 keeps them, in a TIFF or FITS file"
         )
     history = tuple(row for part in parts for row in part.history)
     reasons = ["tolerance", *(part.stop_reason for part in parts if part.history)]

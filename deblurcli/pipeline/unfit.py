@@ -8,8 +8,6 @@ from deblurcli.model.problem import Problem
 _UNEXPLAINED = 0.16, 0.36
 """The input takes over between these shares of its squared gradients that stay in the residual."""
 _LEAST_SIDE = 31
-_LAMP = 1.5
-"""Times the brightest input."""
 
 
 def with_unfit_kept(problem: Problem, x: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -22,7 +20,7 @@ def with_unfit_kept(problem: Problem, x: np.ndarray, noise: np.ndarray) -> np.nd
     width = max(blur.taps.shape[-2:])
     side, counted = max(2 * width, _LEAST_SIDE) | 1, np.ones(blur.image, bool)
     if fidelity.clipped is not None:
-        lamps = x[blur.window].max(0) > _LAMP * fidelity.target.max()
+        lamps = problem.lamps(x[blur.window]).any(0)
         counted = ~maximum_filter(lamps, 3 * width)
 
     def energy(image: np.ndarray, where: np.ndarray | bool = True) -> np.ndarray:

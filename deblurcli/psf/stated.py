@@ -10,6 +10,8 @@ from deblurcli.psf.models.microscopes import open_keys
 from deblurcli.settings.sections import microscopes
 from deblurcli.settings.sections.kernels import ChannelKernels
 
+STATED = "read from the file"
+"""Marks the messages that only inform."""
 _KINDS = {
     "widefield": microscopes.WidefieldKernel,
     "confocal": microscopes.ConfocalKernel,
@@ -35,8 +37,8 @@ def with_stated_optics(kernel: Any, picture: Picture) -> tuple[Any, list[str]]:
     filled = [_filled(part, optics, flat) for part, optics in zip(parts, stated, strict=False)]
     kernels, read = zip(*filled, strict=True)
     if len(set(kernels)) == 1:
-        return kernels[0], [f"read from the file: {read[0]}"] * bool(read[0])
-    notes = [f"channel {n}, read from the file: {text}" for n, text in enumerate(read, 1) if text]
+        return kernels[0], [f"{STATED}: {read[0]}"] * bool(read[0])
+    notes = [f"channel {n}, {STATED}: {text}" for n, text in enumerate(read, 1) if text]
     return ChannelKernels(kernels=kernels), notes
 
 

@@ -77,6 +77,8 @@ class Record:
     """Where an estimated kernel was saved."""
     kernel_fit: dict[str, Any] | None = None
     """The parametric kernel that was fitted, as a `kernel` section."""
+    fwhm: tuple[float, float] | None = None
+    """Under the sky model, a star's width in pixels in the input and in the result."""
     extras: dict[str, str] | None = None
     """Where the sky model's points, starless scene and residual were saved."""
     further: tuple[dict[str, Any], ...] | None = None

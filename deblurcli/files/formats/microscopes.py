@@ -19,7 +19,7 @@ from deblurcli.files.storage.mapped import allocate
 
 _ORDER = "TZCYXS"
 _EXTRA = "microscopy"
-_UNREAD = "microscope's other metadata"
+_UNREAD = "the microscope maker's own metadata"
 
 
 def read_nd2(path: Path, part: str | None = None) -> Picture:

@@ -22,8 +22,6 @@ _ASTRAY = 3.0, 6.0
 _NOISIER, _QUIETEST = 15, 0.3
 """So many percent of the pixels may be noisier than planned, and none counts as quieter than this
 share of that."""
-_LAMP = 1.5
-"""Times the brightest input."""
 _KERNEL_MISFIT = 3
 """The squared misfit that a `kernel_error` of 1 adds, in units of the noise's variance."""
 
@@ -55,12 +53,12 @@ def steps(
 def _without_lamps(problem: Problem, pilot: np.ndarray) -> tuple[Problem, np.ndarray | float]:
     """Light far above a clipped sensor's range would drown the network's view of all near it."""
     fidelity = problem.fidelity
-    if fidelity.clipped is None or pilot.max() < _LAMP * fidelity.target.max():
+    if fidelity.clipped is None or not (bright := problem.lamps(pilot)).any():
         return problem, 0.0
     from scipy.ndimage import grey_opening, maximum_filter
 
     side = 2 * max(problem.blur.taps.shape[-2:]) // 3 | 1
-    near = maximum_filter(pilot > _LAMP * fidelity.target.max(), side, axes=(-2, -1))
+    near = maximum_filter(bright, side, axes=(-2, -1))
     lamps = near * (pilot - grey_opening(pilot, (1, side, side)))
     rest = replace(fidelity, data=fidelity.data - problem.blur.apply(lamps))
     return replace(problem, fidelity=rest), lamps

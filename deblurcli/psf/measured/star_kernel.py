@@ -59,7 +59,7 @@ def _measured(channels: np.ndarray, settings: StarsKernel, name: str) -> tuple[P
     taps = stack([kernel for cells, _ in found for kernel in cells])
     taps = np.stack([normalise(kernel) for kernel in taps]).reshape(len(found), -1, *taps.shape[1:])
     counts = [count for _, count in found]
-    few = f"{name} has under three usable stars, too few to tell an odd one"
+    few = f"{name} has under three usable stars, so the PSF may be wrong; give one with -k"
     return Psf(
         trim(taps.swapaxes(0, 1)), (few,) * (min(counts) < FEWEST), settings.grid, smooth=True
     ), counts

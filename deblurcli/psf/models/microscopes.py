@@ -98,7 +98,7 @@ def open_keys(settings: Microscope) -> list[str]:
 def complete(settings: Any, spacing: Mapping[str, float]) -> Microscope:
     if settings.type == "microscope":
         raise InputError(
-            "no file says which kind of microscope it is; give the blur with -k: widefield, "
+            "the image's file names no kind of microscope; give the blur with -k: widefield, "
             "confocal, spinning-disk, light-sheet, or a measured PSF"
         )
     keys = {"pixel": "X"} if settings.planes == 1 else {"pixel": "X", "step": "Z"}
@@ -109,8 +109,8 @@ def complete(settings: Any, spacing: Mapping[str, float]) -> Microscope:
         example = ",".join(f"{name}={examples[name]}" for name in missing)
         flat = " (or planes=1 for a flat image)" if "step" in missing else ""
         raise InputError(
-            f"the {settings.type} kernel needs its {' and '.join(missing)}, which no image file "
-            f"gives; add your own values to the kernel, like {example}{flat}"
+            f"the {settings.type} kernel needs its {' and '.join(missing)}, which the image's "
+            f"file does not state; add your own values to the kernel, like {example}{flat}"
         )
     found = {name: float(spacing[axis]) for name, axis in wanted.items()}
     if not all(0.001 <= value < 30 for value in found.values()):

@@ -124,7 +124,7 @@ def parse_pairs(text: str, place: Place) -> dict[str, str]:
     for pair in _NEXT_PAIR.split(text) if text else ():
         key, equals, value = (part.strip() for part in pair.partition("="))
         if not (key and equals):
-            raise place.error(f"expected key=value, not {quoted(pair)}")
+            raise place.error(f"expected key=value, as in disk:radius=3, not {quoted(pair)}")
         if key in pairs:
             raise place.error(f"the key {quoted(key)} is repeated")
         pairs[key] = value

@@ -35,7 +35,7 @@ def connected(address: str, local_workers: int) -> Iterator[Any]:
         import distributed
     except ImportError:
         raise SettingsError(
-            "--scheduler needs Dask; install it with: pip install 'deblurcli[cluster]'"
+            "--scheduler needs Dask: pip install 'deblurcli[cluster]', or '.[cluster]' in a clone"
         ) from None
     if not address.strip():
         raise SettingsError("--scheduler is empty; give HOST:PORT or local")

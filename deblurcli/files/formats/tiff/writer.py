@@ -80,7 +80,7 @@ def write(path: Path, picture: Picture) -> list[str]:
     if not dialect:
         lost += ["spacing"] * bool(metadata.spacing)
         lost += ["channel names"] * bool(metadata.channel_names)
-    unheld = [f"this TIFF cannot hold, and so lacks: {', '.join(lost)}"] if lost else []
+    unheld = [f"left out, because this TIFF cannot hold it: {', '.join(lost)}"] if lost else []
     if imagej.NAME in held and picture.pixels.dtype.name not in imagej.TYPES:
         unheld.append(f"ImageJ cannot open {picture.pixels.dtype} pixels; use --dtype float32")
     return [*encoding.left_out, *unheld]
