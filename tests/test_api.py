@@ -33,3 +33,8 @@ def test_a_kernel_that_is_not_an_array_of_real_numbers_is_refused(kernel):
 def test_an_unknown_keyword_is_refused():
     with pytest.raises(DeblurError, match="unknown key 'bonds'"):
         restore(np.ones((16, 16)), "box:size=3", bonds="none")
+
+
+def test_a_path_is_refused_with_advice():
+    with pytest.raises(DeblurError, match="read the file first"):
+        restore("blurred.png", "box:size=3")

@@ -15,7 +15,7 @@ from deblurcli.solvers.fast.data_loops import combine_known
 
 on_compile(lambda: print("compiling"))
 values = np.ones((1, 3))
-combine_known(0, 1, values.copy(), values, 2 * values)
+combine_known(0, 1, values.copy(), values, values / 4, values[0], 0.25)
 print(values.sum())
 """
 

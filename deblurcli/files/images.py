@@ -68,9 +68,8 @@ def cropped(picture: Picture, crop: Crop | None) -> tuple[Picture, list[str]]:
     part = replace(
         crop.picture(picture), metadata=replace(metadata, exif=None, xmp=None), further=()
     )
-    return part, [
-        f"left out, because it does not describe the crop: {', '.join(lost)}"
-    ] if lost else []
+    warning = f"left out, because it does not describe the crop: {', '.join(lost)}"
+    return part, [warning] if lost else []
 
 
 def check_writable(picture: Picture) -> None:

@@ -6,6 +6,7 @@ both lie at the grid's origin; the kernel is shifted to make it so.
 """
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -13,6 +14,9 @@ from numpy.typing import DTypeLike
 from deblurcli.model.arrays import contrast, mirrored
 from deblurcli.model.basis import Basis, Cosine, Fourier, corner, fast_shape
 from deblurcli.model.operators import Measurement
+
+if TYPE_CHECKING:
+    from deblurcli.model.separable import Factors
 
 _HAZE, _NEAR = 0.02, 40
 """Taps are a haze below this share of the largest, and further out than so many pixels."""
@@ -28,13 +32,16 @@ class Blur(Measurement):
         regions: np.ndarray | None = None,
         shares: np.ndarray | None = None,
         hazy: bool = False,
+        compiled: bool = False,
     ) -> None:
         """`taps` is (regions, channels, *size); `regions` numbers each image pixel's kernel.
 
         With `shares`, shaped (regions, *image), a pixel has a mixture of the kernels instead.
         If `hazy`, an `unknown` scene ends sideways where the kernel is only a haze, which then
         wraps round into the margin opposite. That saves most of the work under a widefield PSF.
+        If `compiled`, a kernel of few separable parts is applied without a transform.
         """
+        self.compiled = compiled
         self.taps, self.image, self.boundary = taps, image, boundary
         self.dtype: np.dtype = np.dtype(dtype)
         self.regions, self.shares = regions, None if shares is None else shares.astype(dtype)
@@ -71,8 +78,21 @@ class Blur(Measurement):
     @cached_property
     def spectrum(self) -> np.ndarray:
         """The eigenvalues of each region's and channel's convolution on the grid."""
-        centre = tuple(c + before for c, (before, _) in zip(self.centre, self.margins, strict=True))
-        return self.basis.response(self.taps.astype(self.dtype), centre)
+        return self.basis.response(self.taps.astype(self.dtype), self._origin)
+
+    @property
+    def _origin(self) -> tuple[int, ...]:
+        return tuple(c + before for c, (before, _) in zip(self.centre, self.margins, strict=True))
+
+    @cached_property
+    def factors(self) -> "tuple[Factors, Factors] | None":
+        """`convolve` and `correlate` as filters, where those are quicker."""
+        single = self.taps.shape[:-2] == (1, 1) and isinstance(self.basis, Fourier)
+        if not (self.compiled and single):
+            return None
+        from deblurcli.model.separable import factorised
+
+        return factorised(self.taps[0, 0], self._origin, self.dtype)
 
     @cached_property
     def ghosts(self) -> list[tuple[int, np.ndarray, np.ndarray]]:
@@ -163,41 +183,39 @@ class Blur(Measurement):
 
     def convolve(self, grid: np.ndarray) -> np.ndarray:
         """One blurred grid for each region."""
-        return self._convolved(self.basis.forward(grid))
+        if self.factors:
+            return self.factors[0].filter(grid, np.empty(grid.shape, self.dtype))[None]
+        spectrum = self.basis.forward(grid)[None]
+        del grid
+        out = spectrum if len(self.taps) == 1 else None
+        return self.basis.inverse(np.multiply(spectrum, self.spectrum, out=out))
 
     def correlate(self, grids: np.ndarray) -> np.ndarray:
         """The adjoint of `convolve`."""
-        return self._correlated(self.basis.forward(grids))
+        spectra = self.basis.forward(grids)
+        del grids
+        spectra *= self._conjugate
+        return self.basis.inverse(spectra[0] if len(spectra) == 1 else spectra.sum(0))
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         if fourier := self._pruned:
             spectrum = fourier.forward_of_corner(x)
             spectrum *= self.spectrum[0]
             return fourier.corner_of_inverse(spectrum, self.image)
-        return self.select(self._convolved(self.basis.forward(self.extend(x))))
+        return self.select(self.convolve(self.extend(x)))
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         if fourier := self._pruned:
             spectrum = fourier.forward_of_corner(y)
             spectrum *= self._conjugate[0]
             return fourier.corner_of_inverse(spectrum, self.scene)
-        return self.fold(self._correlated(self.basis.forward(self.spread(y))))
+        return self.fold(self.correlate(self.spread(y)))
 
     @property
     def _pruned(self) -> Fourier | None:
         """For a volume under `unknown`, whose grid is often several times the image."""
         sparse = len(self.image) == 3 and self.boundary == "unknown" and self.regions is None
         return self.basis if sparse and isinstance(self.basis, Fourier) else None
-
-    def _convolved(self, spectrum: np.ndarray) -> np.ndarray:
-        """It destroys its argument, as does `_correlated`."""
-        spectrum = spectrum[None]
-        out = spectrum if len(self.taps) == 1 else None
-        return self.basis.inverse(np.multiply(spectrum, self.spectrum, out=out))
-
-    def _correlated(self, spectra: np.ndarray) -> np.ndarray:
-        spectra *= self._conjugate
-        return self.basis.inverse(spectra[0] if len(spectra) == 1 else spectra.sum(0))
 
     def guess(self, data: np.ndarray) -> np.ndarray:
         """The observed image, continued over the scene."""

@@ -32,13 +32,15 @@ def state_problem(blur: Blur, seen: Observation, preset: Resolved) -> Problem:
 
 
 def build_blur(
-    psf: Psf, shape: tuple[int, ...], boundary: str, dtype: DTypeLike, hazy: bool = False
+    psf: Psf, shape: tuple[int, ...], boundary: str, dtype: DTypeLike, **shortcuts: bool
 ) -> Blur:
-    """The blur of a plane of this shape."""
+    """The blur of a plane of this shape. The `shortcuts` are those of `Blur`."""
     if psf.channels not in (1, shape[0]):
         raise InputError(f"there are kernels for {psf.channels} channels; the image has {shape[0]}")
     space = shape[1:]
-    return Blur(psf.taps, space, boundary, dtype, psf.regions(space), psf.shares(space), hazy)
+    return Blur(
+        psf.taps, space, boundary, dtype, psf.regions(space), psf.shares(space), **shortcuts
+    )
 
 
 def build_bounds(preset: Preset) -> Box | None:

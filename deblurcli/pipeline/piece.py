@@ -88,7 +88,10 @@ def restore_piece(piece: Piece) -> Restored | None:
     if np.isnan(plane).all():
         return None
     hazy = any(PRIORS[term.type].hazy for term in preset.regulariser)
-    blur = build_blur(piece.psf, plane.shape, preset.boundary, plane.dtype, hazy)
+    compiled = preset.algorithm.type == "auto" and preset.algorithm.compiled
+    blur = build_blur(
+        piece.psf, plane.shape, preset.boundary, plane.dtype, hazy=hazy, compiled=compiled
+    )
     seen, window = observe(plane, piece.variance, blur, preset), blur.window
     masked = Counter(
         {name: int(found[:, *piece.core].sum()) for name, found in seen.faults.items()}

@@ -133,3 +133,10 @@ def test_peaks_beyond_the_type_are_warned_of(deblur, dtype, warned):
     assert (
         "--dtype float32 keeps" in deblur(f"run a.npy -k moffat:fwhm=3.6,size=21 {dtype}").output
     ) == warned
+
+
+def test_a_repeated_blind_run_is_not_told_to_estimate_its_kernel():
+    wrong = shapes.disk(7)
+    assert "-k blind" in restore(SOFT, wrong, preset="fast").warnings[0]
+    repeated = restore(SOFT, wrong, preset="fast", fidelity="l2:inexact=0.18")
+    assert "the estimated kernel may be wrong" in repeated.warnings[0]

@@ -38,6 +38,13 @@ def test_no_kernel_is_needed_and_the_record_repeats_the_run(deblur):
     assert Path("b.fits").read_bytes() == Path("c.fits").read_bytes()
 
 
+def test_the_stars_widths_are_told_and_a_wider_target_is_blamed(deblur):
+    said = deblur("run a.fits -p astronomy -o b.fits --target-fwhm 9").output
+    assert record("b.fits")["fwhm"] == pytest.approx([4, 9], rel=0.06)
+    assert "-> 9 pixels wide" in said
+    assert "try a smaller --target-fwhm" in said
+
+
 def test_the_parts_are_written_on_request(deblur):
     deblur("run a.fits -p astronomy -o b.fits --save all")
     rows = table("b.fits")

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from deblurcli import __version__
@@ -52,3 +53,13 @@ def test_errors_become_exit_statuses(deblur, monkeypatch, error, status, message
     assert message in plain
     assert "Traceback" not in plain
     assert ("Traceback" in deblur("run a.png -v", status=status).stderr) == (status != 130)
+
+
+def test_a_file_in_the_commands_place_gets_a_hint(deblur, scene):
+    scene("a.png")
+    assert "put `run` before it" in deblur("a.png", status=2).output
+
+
+def test_a_photograph_in_a_wider_type_is_said_to_look_black(deblur):
+    np.save("a.npy", np.full((9, 9, 3), 200, np.uint8))
+    assert "as black" in deblur("run a.npy -k none --regulariser none --dtype uint16").output

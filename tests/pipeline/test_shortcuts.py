@@ -11,7 +11,7 @@ from deblurcli.model.fidelities import Poisson
 from deblurcli.model.problem import Problem
 from deblurcli.psf.models import shapes
 from deblurcli.solvers.fast.binned import binned_start
-from tests.oracles import psnr
+from tests.oracles import BOUNDARIES, convolve, psnr
 
 
 def hazy_kernel():
@@ -54,6 +54,45 @@ def test_a_large_photograph_takes_fewer_steps_for_the_same_quality():
     settled = restore(blurred, kernel, preset="fast", tile="none", tol=0, max_iter=40)
     assert quick.iterations <= 12
     assert psnr(quick.image, truth) > psnr(settled.image, truth) - 0.05
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize("shape", [(23, 18), (3, 2)])
+def test_a_separable_kernel_is_filtered_as_scipy_convolves(shape, boundary):
+    rng = np.random.default_rng(0)
+    kernel = rng.random((6, 2)) @ rng.random((2, 5))
+    blur = Blur(kernel[None, None], shape, boundary, compiled=True)
+    assert len(blur.factors[0].rows) == 2
+    scene = rng.random(blur.scene)
+    np.testing.assert_allclose(blur.apply(scene[None])[0], convolve(scene, kernel, boundary))
+
+
+def test_a_tangled_kernel_is_left_to_the_transform():
+    assert not Blur(shapes.motion(15, 30)[None, None], (99, 99), "unknown", compiled=True).factors
+
+
+def test_a_slowly_settling_tv_gets_further_with_the_ramp():
+    truth = data.moon()[:200, :200] / 255
+    noise = np.random.default_rng(0).normal(0, 0.01, truth.shape)
+    blurred = ndimage.gaussian_filter(truth, 1, mode="wrap") + noise
+    model = {"fidelity": "l2", "regulariser": "tv:weight=0.004", "boundary": "periodic", "tol": 0}
+    ramped, level = (
+        restore(blurred, "gaussian:sigma=1", algorithm=each, max_iter=steps, **model).objective
+        for each, steps in (("auto", 23), ("auto:ramp=false", 26))
+    )
+    assert ramped < level
+
+
+def test_the_network_needs_few_steps_of_a_large_pictures_pilot(monkeypatch):
+    truth = data.chelsea()[40:240, 100:340].astype(np.float32)
+    noise = np.random.default_rng(0).normal(0, 2, truth.shape)
+    blurred = ndimage.gaussian_filter(truth, 1.5, axes=(0, 1)) + noise
+    settled = restore(blurred, "gaussian:sigma=1.5")
+    monkeypatch.setattr("deblurcli.estimate.sample._BROAD", (2, 4))  # As if it were large.
+    quick = restore(blurred, "gaussian:sigma=1.5", tile=120)
+    assert quick.iterations / 4 < settled.iterations / 2
+    assert psnr(quick.image, truth) > psnr(settled.image, truth) - 0.1
+    assert psnr(quick.image, settled.image) > 50
 
 
 def test_an_even_background_is_not_dug_into():

@@ -1,5 +1,6 @@
 import itertools
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -60,6 +61,32 @@ def test_moves_in_lockstep_with_its_twin(fidelity, boundary):
             change = np.linalg.norm(readable.x - previous) / np.linalg.norm(previous)
             assert fast.change == pytest.approx(change, abs=1e-9)
             previous = readable.x
+
+
+@pytest.mark.parametrize("bounds", [None, Box(0.3, 0.7)])
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_the_ramp_moves_in_lockstep_too(symmetric, bounds):
+    problem = problem_of("l2", "symmetric" if symmetric else "periodic", (35, 11), True, symmetric)
+    problem = replace(problem, bounds=bounds)
+    steps = zip(engine(problem, True), fast_engine(problem, True), engine(problem), strict=True)
+    for readable, fast, level in itertools.islice(steps, 40):
+        np.testing.assert_allclose(fast.x, readable.x, atol=1e-9)
+        assert not np.allclose(fast.x, level.x, atol=1e-9)
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+def test_filters_move_in_lockstep_with_transforms(boundary):
+    problem = problem_of("l1", boundary, (35, 11), plain=False)
+    taps = problem.blur.taps[:, :1]
+    plain, filtered = (
+        replace(problem, measurement=Blur(taps, (35, 11), boundary, compiled=compiled))
+        for compiled in (False, True)
+    )
+    assert filtered.blur.factors
+    pairs = zip(fast_engine(plain), fast_engine(filtered), strict=True)
+    for slow, fast in itertools.islice(pairs, 5):
+        np.testing.assert_allclose(fast.x, slow.x, atol=1e-9)
+        assert fast.change == pytest.approx(slow.change)
 
 
 @pytest.mark.parametrize("fidelity", ["l2", "ball"])

@@ -1,7 +1,7 @@
 """The iteration of `solvers/engine.py` for TV and one kernel, in place and compiled.
 
-It takes two transform pairs an iteration, or one where the fidelity needs no split, and
-allocates nothing of the image's size outside the transforms.
+It takes two transform pairs an iteration, or one where the fidelity needs no split or the blur
+no transform, and allocates nothing of the image's size outside the transforms.
 """
 
 from collections.abc import Iterator
@@ -24,7 +24,9 @@ _LIGHT = 3
 
 
 def fast_engine(problem: Problem, ramp: bool = False) -> Iterator[Step]:
-    return _least_squares(problem, ramp) if is_least_squares(problem) else _with_data_split(problem)
+    if is_least_squares(problem):
+        return _least_squares(problem, ramp)
+    return (_with_filters if problem.blur.factors else _with_data_split)(problem)
 
 
 def _least_squares(problem: Problem, ramp: bool) -> Iterator[Step]:
@@ -44,6 +46,22 @@ def _least_squares(problem: Problem, ramp: bool) -> Iterator[Step]:
         del spectrum, terms
         growth, c = later / c, later
         yield Step(u[corner(blur.scene)], priors.reflect(u, pull, alpha, growth))
+
+
+def _with_filters(problem: Problem) -> Iterator[Step]:
+    """With a data split, where the blur and its adjoint need no transform."""
+    blur, basis, rho = problem.blur, problem.blur.basis, penalties(problem)
+    assert blur.factors
+    forward, adjoint = blur.factors
+    priors, data = PriorSplits(problem, rho), DataSplit(problem, rho.data)
+    inverse, u = _inverse_gram(problem, rho), on_grid(blur, problem.start())
+    pull, blurred = np.zeros_like(u), np.empty_like(u)
+    for step, alpha in enumerate(relaxations()):
+        change = priors.reflect(u, pull, alpha)
+        if step:
+            yield Step(u[corner(blur.scene)], change)
+        data.reflect(forward.filter(u, blurred), alpha)
+        u, pull = basis.filter(adjoint.filter(blurred, pull, rho.data), inverse), u
 
 
 def _with_data_split(problem: Problem) -> Iterator[Step]:
@@ -67,7 +85,7 @@ def _with_data_split(problem: Problem) -> Iterator[Step]:
 
     def prior_start() -> np.ndarray:
         priors.reflect(u, pull, alpha)
-        return _flat(1 / (rho.data * blur.power + _prior_gram(problem, rho)))
+        return _flat(_inverse_gram(problem, rho))
 
     response = _flat(blur.spectrum[0])
     inverse, blurred = together(prior_start, lambda: blur.convolve(u)[0], size)
@@ -86,6 +104,10 @@ def _with_data_split(problem: Problem) -> Iterator[Step]:
 
 def _flat(spectrum: np.ndarray) -> np.ndarray:
     return spectrum.reshape(len(spectrum), -1)
+
+
+def _inverse_gram(problem: Problem, rho: Penalties) -> np.ndarray:
+    return 1 / (rho.data * problem.blur.power + _prior_gram(problem, rho))
 
 
 def _prior_gram(problem: Problem, rho: Penalties) -> np.ndarray:
