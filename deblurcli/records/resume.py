@@ -15,6 +15,7 @@ from deblurcli.files.storage.atomic import discard, leftovers, put, was_meant_fo
 from deblurcli.records.checksums import Checksums, file_checksum
 from deblurcli.records.record import Record, Requested, read_record
 from deblurcli.records.task import Task
+from deblurcli.settings.migration import with_later_keys
 
 _FOREIGN = "was not made by deblur, or has changed since,"
 _UNSAID: dict[str, tuple[Any, ...]] = {
@@ -61,7 +62,8 @@ class Wanted:
         same["crop"] = self.crop == record.crop
         found = [key for key, equal in same.items() if not equal]
         # Asking for what an `auto` resolved to is asking for the same thing.
-        if self.requested.preset not in (before.preset, settings_checksum(record.preset or {})):
+        replayed = settings_checksum(with_later_keys(record.preset or {}))
+        if self.requested.preset not in (before.preset, replayed):
             found.append("settings")
         return found + [
             key

@@ -58,7 +58,8 @@ def _without_lamps(problem: Problem, pilot: np.ndarray) -> tuple[Problem, np.nda
     from scipy.ndimage import grey_opening, maximum_filter
 
     side = 2 * max(problem.blur.taps.shape[-2:]) // 3 | 1
-    near = maximum_filter(bright, side, axes=(-2, -1))
+    # With a soft rim, because the network would leave a hard one as a line.
+    near = smoothed(maximum_filter(bright, side, axes=(-2, -1)).astype(pilot.dtype), side // 2 | 1)
     lamps = near * (pilot - grey_opening(pilot, (1, side, side)))
     rest = replace(fidelity, data=fidelity.data - problem.blur.apply(lamps))
     return replace(problem, fidelity=rest), lamps
