@@ -8,6 +8,8 @@ from deblurcli.model.problem import Problem
 _UNEXPLAINED = 0.16, 0.36
 """The input takes over between these shares of its squared gradients that stay in the residual."""
 _LEAST_SIDE = 31
+_CALMEST = 10
+"""Percent of the frame."""
 
 
 def with_unfit_kept(problem: Problem, x: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -28,6 +30,9 @@ def with_unfit_kept(problem: Problem, x: np.ndarray, noise: np.ndarray) -> np.nd
         return smoothed(smoothed(squares, side), side // 2 | 1)
 
     floor = 2 * smoothed(np.square(noise.mean(0)), side) + np.finfo(x.dtype).tiny
-    share = energy(fidelity.residual(blur.apply(x)), counted) / (energy(fidelity.target) + floor)
+    left = energy(fidelity.residual(blur.apply(x)), counted)
+    # Grain stays in the residual too, but everywhere, and may be more than was measured.
+    grain = np.percentile(left[counted][::7], _CALMEST) if counted.any() else 0
+    share = (left - grain) / (energy(fidelity.target) + floor)
     kept = smoothed(np.interp(share, _UNEXPLAINED, (0, 1)).astype(x.dtype), side // 2 | 1)
     return x + blur.guess(kept[None]) * (blur.guess(fidelity.target) - x)

@@ -110,6 +110,16 @@ def test_a_sharp_part_of_the_frame_is_left_as_it_was():
     assert psnr(kept[sharp], SCENE[sharp]) > psnr(ruined[sharp], SCENE[sharp]) + 6
 
 
+def test_grain_beyond_the_stated_noise_is_not_taken_for_a_sharp_part():
+    grainy = np.random.default_rng(0).normal(ndimage.convolve(SCENE, shapes.disk(6)), 4)
+    model = {"noise": "gaussian:sigma=1", "regulariser": "tv:weight=1"}
+    kept, plain = (
+        restore(grainy, shapes.disk(6), fidelity=f"l2:keep_unfit={keep}", **model).image
+        for keep in ("true", "false")
+    )
+    assert psnr(kept, plain) > 45
+
+
 def page():
     canvas = Image.new("L", (320, 260), 205)
     rng, draw = np.random.default_rng(1), ImageDraw.Draw(canvas)
