@@ -1,7 +1,7 @@
 """The manual's examples run, and its links lead somewhere.
 
-Each `sh` block runs in a fresh folder of small files. One that starts with `NOT_RUN` only has
-its deblur flags parsed. A block that needs a shell gets bash; the others run in this process.
+Each `sh` block runs in a fresh folder of small files. One that needs a shell gets bash; the others
+run in this process. A `shell` block needs what a test lacks, and only has its deblur flags parsed.
 """
 
 import os
@@ -25,7 +25,6 @@ from deblurcli.settings.loader import load_preset
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NOT_RUN = "# Not run by the tests"
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 ITERATING = ("run", "compare", "reproduce", "sense")
 
@@ -99,17 +98,23 @@ def invoke(arguments):
     assert result.exit_code == 0, f"{shlex.join(arguments)}\n{result.output}"
 
 
+def commands(text):
+    lines = [shlex.split(line, comments=True) for line in text.replace("\\\n", " ").splitlines()]
+    return [words for words in lines if words]
+
+
+@pytest.mark.parametrize("text", blocks("shell"))
+def test_other_commands_parse(text, scratch):
+    for program, *arguments in commands(text):
+        if program == "deblur":
+            parse(arguments)
+
+
 @pytest.mark.parametrize("text", blocks("sh"))
 def test_commands_run(text, scratch):
-    lines = [shlex.split(line, comments=True) for line in text.replace("\\\n", " ").splitlines()]
-    lines = [words for words in lines if words]
-    if text.startswith(NOT_RUN):
-        for program, *arguments in lines:
-            if program == "deblur":
-                parse(arguments)
-        return
+    lines = commands(text)
     programs = {words[0] for words in lines}
-    assert not programs & {"make", "pip", "dask", "python"}, f"start the block with {NOT_RUN!r}"
+    assert not programs & {"make", "pip", "dask", "python"}, "mark the block as `shell`"
     if programs <= {"deblur", "cmp"}:
         for program, *arguments in lines:
             if program == "deblur":
