@@ -36,8 +36,9 @@ from deblurcli.solvers.penalties import penalties
 RELAXATION = 1.8
 _CONTINUATION, _SETTLED = 1.03, 468
 """The growth of a nonconvex problem's penalties in a step, and the steps to a millionfold."""
-_RAMP = {0: 0.25, 15: 3.7, 23: 3.7, 33: 1.0}
-"""The factor on the penalties at some steps. Between them it changes geometrically."""
+_RAMP = {0: 0.3, 5: 0.37, 10: 2.2, 14: 5.5, 18: 22, 40: 1}
+"""The factor on the penalties at some steps. Between them it changes geometrically. They were
+searched for on five small problems, for the least objective in about 20 steps."""
 
 
 class Split(NamedTuple):
@@ -75,7 +76,7 @@ def engine(problem: Problem, ramp: bool = False) -> Iterator[Step]:
         pull = known / c + sum(split.rho * split.adjoint(2 * pi - vi) for split, pi, vi in parts)
         u = blur.basis.filter(pull, 1 / (power / c + gram))
         v = [vi + alpha * (split.apply(u) - pi) for split, pi, vi in parts]
-        yield Step(u[corner(blur.scene)])
+        yield Step(u[corner(blur.scene)], damping=damping(c) if problem.convex else 1)
 
 
 def relaxations() -> Iterator[float]:
@@ -95,6 +96,11 @@ def continuation(problem: Problem, ramp: bool) -> Iterator[float]:
         return repeat(1.0)
     steps, logs = list(_RAMP), np.log(list(_RAMP.values()))
     return (math.exp(np.interp(step, steps, logs)) for step in count())
+
+
+def damping(c: float) -> float:
+    """A stiffer penalty shortens the steps, which must not pass for having settled."""
+    return math.sqrt(max(c, 1))
 
 
 def is_least_squares(problem: Problem) -> bool:

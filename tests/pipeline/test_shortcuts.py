@@ -78,7 +78,7 @@ def test_a_slowly_settling_tv_gets_further_with_the_ramp():
     model = {"fidelity": "l2", "regulariser": "tv:weight=0.004", "boundary": "periodic", "tol": 0}
     ramped, level = (
         restore(blurred, "gaussian:sigma=1", algorithm=each, max_iter=steps, **model).objective
-        for each, steps in (("auto", 23), ("auto:ramp=false", 26))
+        for each, steps in (("auto", 20), ("auto:ramp=false", 26))
     )
     assert ramped < level
 
