@@ -29,7 +29,12 @@ class Factors(NamedTuple):
         """Write the result into `onto`; or, with a `gain`, add so many times the result to it."""
         scaled = self._replace(rows=self.rows * self.rows.dtype.type(gain or 1))
         grid = np.ascontiguousarray(grid, self.rows.dtype)
-        in_parallel(_filter_rows, grid.shape[1], grid.size, grid, onto, scaled, bool(gain))
+
+        def part(first: int, last: int) -> None:
+            lines = (np.empty(grid.shape[2] + n, grid.dtype) for n in (0, self.rows.shape[1]))
+            _filter_rows(first, last, grid, onto, scaled, bool(gain), *lines)
+
+        in_parallel(part, grid.shape[1], grid.size)
         return onto
 
 
@@ -101,10 +106,15 @@ def _add_row(
 
 @compiled
 def _filter_rows(
-    first: int, last: int, grid: np.ndarray, out: np.ndarray, factors: Factors, adds: bool
+    first: int,
+    last: int,
+    grid: np.ndarray,
+    out: np.ndarray,
+    factors: Factors,
+    adds: bool,
+    line: np.ndarray,
+    wide: np.ndarray,
 ) -> None:
-    width = grid.shape[2]
-    line, wide = np.empty(width, grid.dtype), np.empty(width + factors.rows.shape[1], grid.dtype)
     for channel in range(len(grid)):
         for y in range(first, last):
             if not adds:

@@ -26,16 +26,27 @@ _OPTIONS: dict[str, Any] = {
 
 
 def compiled(loop: Loop) -> Loop:
-    """A loop that Python calls."""
+    """A loop that Python calls. It may not allocate, and so loads without Numba's runtime."""
+    return _cached(loop, allocates=False)
+
+
+def allocating(loop: Loop) -> Loop:
+    """A loop that Python calls, and that makes arrays."""
+    return _cached(loop, allocates=True)
+
+
+def _cached(loop: Loop, allocates: bool) -> Loop:
+    options = {**_OPTIONS, "_nrt": allocates}
     try:
-        dispatcher: Any = numba.njit(cache=True, **_OPTIONS)(loop)
+        dispatcher: Any = numba.njit(cache=True, **options)(loop)
     except RuntimeError:  # No folder is writable, so compile in every process.
-        return numba.njit(**_OPTIONS)(loop)  # type: ignore[return-value]
+        return numba.njit(**options)(loop)  # type: ignore[return-value]
     cache = dispatcher._cache
 
     def load_or_forget(signature: Any, context: Any) -> Any:
         # Numba's own loader first imports all that it could compile, for a third of a second.
-        rtsys.initialize(context)
+        if allocates:
+            rtsys.initialize(context)
         try:
             return cache._load_overload(signature, context)
         except Exception:  # A file that a full disk or a crash has cut short.
@@ -44,6 +55,8 @@ def compiled(loop: Loop) -> Loop:
             return None
 
     cache.load_overload = load_or_forget
+    # It would search every installed package for extensions, which our loops do not use.
+    dispatcher._compilation_chain_init_hook = lambda: None
     return dispatcher
 
 

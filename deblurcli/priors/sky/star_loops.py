@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deblurcli.runtime.compiled import compiled, inner
+from deblurcli.runtime.compiled import allocating, inner
 
 FINE = 8
 ROW, COLUMN, FLUX, ERROR, WINDOW, SPREAD_YY, SPREAD_XX, SPREAD_XY, SPREAD_ERROR = range(9)
@@ -59,7 +59,7 @@ def _add(
     _paint(block, shape.tables, shares, top - star[ROW], left - star[COLUMN], sign * star[FLUX])
 
 
-@compiled
+@allocating
 def draw(
     model: np.ndarray, shape: Shape, shares: np.ndarray, stars: np.ndarray, faint: float
 ) -> None:
@@ -138,7 +138,7 @@ def _equations(
             normal[j, i] = normal[i, j]
 
 
-@compiled
+@allocating
 def fit(
     images: tuple[np.ndarray, np.ndarray, np.ndarray],
     shape: Shape,

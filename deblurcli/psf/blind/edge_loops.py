@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from deblurcli.runtime.compiled import compiled
+from deblurcli.runtime.compiled import allocating
 
 
-@compiled
+@allocating
 def strong_edges(image: np.ndarray, least: np.ndarray, factor: np.float32) -> np.ndarray:
     """The prox of ℓ0: the gradients whose squares exceed `factor` times `least`."""
     height, width = image.shape
@@ -23,7 +23,7 @@ def strong_edges(image: np.ndarray, least: np.ndarray, factor: np.float32) -> np
     return edges
 
 
-@compiled
+@allocating
 def gathered(edges: np.ndarray) -> np.ndarray:
     _, height, width = edges.shape
     image = np.empty((height, width), np.float32)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from deblurcli.runtime.compiled import compiled
+from deblurcli.runtime.compiled import allocating
 
 
-@compiled
+@allocating
 def roughness(u: np.ndarray, out: np.ndarray, scales: np.ndarray, keys: np.ndarray) -> float:
     """Add the derivative to `out`, rim and all. `keys` are the weight, the slope and the knee."""
     planes, rows, columns = u.shape
