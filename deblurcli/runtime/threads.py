@@ -15,8 +15,9 @@ from deblurcli.runtime import cgroups
 First = TypeVar("First")
 Second = TypeVar("Second")
 
-_PIXELS_PER_THREAD = 60_000
-"""With less work than this, waking a thread costs more than it saves."""
+_PIXELS_PER_THREAD, _PIXELS_PER_TASK = 160_000, 60_000
+"""With less work than this, waking a thread costs more than it saves: for one simple pass, and for
+a task of several."""
 
 _BLAS_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -94,7 +95,7 @@ def together(
     That needs fewer hand-overs than spreading one task after the other over all threads.
     """
     threads = _threads()
-    if threads < 2 or pixels < _PIXELS_PER_THREAD:
+    if threads < 2 or pixels < _PIXELS_PER_TASK:
         return first(), second()
     other = _pool(os.getpid()).submit(_on_threads, second, threads // 2)
     return _on_threads(first, threads - threads // 2), other.result()

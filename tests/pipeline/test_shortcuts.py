@@ -10,6 +10,7 @@ from deblurcli.model.blur import Blur
 from deblurcli.model.fidelities import Poisson
 from deblurcli.model.problem import Problem
 from deblurcli.psf.models import shapes
+from deblurcli.runtime.threads import limit_threads
 from deblurcli.solvers.fast.binned import binned_start
 from tests.oracles import BOUNDARIES, convolve, psnr
 
@@ -65,6 +66,15 @@ def test_a_separable_kernel_is_filtered_as_scipy_convolves(shape, boundary):
     assert len(blur.factors[0].rows) == 2
     scene = rng.random(blur.scene)
     np.testing.assert_allclose(blur.apply(scene[None])[0], convolve(scene, kernel, boundary))
+
+
+def test_filters_give_the_same_bits_on_any_number_of_threads(eager_threads):
+    noisy = np.random.default_rng(0).normal(ndimage.gaussian_filter(data.camera()[:400], 1.5), 2)
+    results = []
+    for threads in (1, 3, None):
+        limit_threads(threads)
+        results.append(restore(noisy, "gaussian:sigma=1.5", preset="fast").image.tobytes())
+    assert results[0] == results[1] == results[2]
 
 
 def test_a_tangled_kernel_is_left_to_the_transform():

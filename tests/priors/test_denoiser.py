@@ -54,7 +54,7 @@ def test_filtering_is_the_wiener_filter_of_each_group(shape, size):
     np.testing.assert_allclose(denoiser.denoise(noisy, pilot)[0], sums / weights, atol=2e-3)
 
 
-def test_the_number_of_threads_changes_no_bit():
+def test_the_number_of_threads_changes_no_bit(eager_threads):
     pilot, noisy = images((3, 200, 120))
     results = set()
     for threads in (1, 3, None):

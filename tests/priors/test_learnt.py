@@ -64,7 +64,7 @@ def test_it_follows_the_intensity_scale(result, scale, offset):
     assert np.sqrt(np.mean(((other - offset) / scale - result.image) ** 2)) < 0.3
 
 
-def test_the_same_bits_on_any_number_of_threads():
+def test_the_same_bits_on_any_number_of_threads(eager_threads):
     seen, images = np.tile(SEEN, (2, 2)), []
     for count in (1, 2, 3):
         limit_threads(count)

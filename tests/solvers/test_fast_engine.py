@@ -90,7 +90,7 @@ def test_filters_move_in_lockstep_with_transforms(boundary):
 
 
 @pytest.mark.parametrize("fidelity", ["l2", "ball"])
-def test_the_number_of_threads_changes_no_bit(fidelity):
+def test_the_number_of_threads_changes_no_bit(fidelity, eager_threads):
     problem = problem_of(fidelity, "unknown", (301, 333), plain=False, dtype=np.float32)
     results = []
     for threads in (1, 3, None):
