@@ -96,9 +96,10 @@ def upright(picture: Picture, orientation: object) -> Picture:
 def require_plain(picture: Picture, name: str, dtypes: tuple[str, ...]) -> None:
     """Refuse anything but one grey or RGB image of the given types."""
     if picture.pixels.dtype.name not in dtypes:
+        other = f", or add --dtype {dtypes[-1]}" if picture.pixels.dtype.kind in "iu" else ""
         raise InputError(
             f"{name} cannot hold {picture.pixels.dtype.name} pixels, "
-            f"only {' or '.join(dtypes)}; write TIFF instead, or add --dtype {dtypes[-1]}"
+            f"only {' or '.join(dtypes)}; write TIFF instead{other}"
         )
     if picture.axes not in ("YX", "YXS"):
         raise InputError(f"{name} cannot hold a stack (axes {picture.axes}); write TIFF instead")

@@ -184,7 +184,7 @@ class Blur(Measurement):
     def convolve(self, grid: np.ndarray) -> np.ndarray:
         """One blurred grid for each region."""
         if self.factors:
-            return self.factors[0].filter(grid, np.empty(grid.shape, self.dtype))[None]
+            return self.factors[0].write(grid, np.empty(grid.shape, self.dtype))[None]
         spectrum = self.basis.forward(grid)[None]
         del grid
         out = spectrum if len(self.taps) == 1 else None

@@ -42,6 +42,8 @@ class Problem:
     """The whole image's, so that all its planes and tiles take the same steps."""
     first: np.ndarray | None = None
     """The scene to start from, if a better one than the data is known."""
+    budget: int = 0
+    """The most steps that will be taken, if that is known."""
 
     @property
     def blur(self) -> Blur:

@@ -25,14 +25,19 @@ class Factors(NamedTuple):
     top: int
     left: int
 
-    def filter(self, grid: np.ndarray, onto: np.ndarray, gain: float = 0.0) -> np.ndarray:
-        """Write the result into `onto`; or, with a `gain`, add so many times the result to it."""
-        scaled = self._replace(rows=self.rows * self.rows.dtype.type(gain or 1))
+    def write(self, grid: np.ndarray, onto: np.ndarray) -> np.ndarray:
+        return self._filter(grid, onto, adds=False)
+
+    def add(self, grid: np.ndarray, onto: np.ndarray, gain: float) -> np.ndarray:
+        scaled = self._replace(rows=self.rows * self.rows.dtype.type(gain))
+        return scaled._filter(grid, onto, adds=True)
+
+    def _filter(self, grid: np.ndarray, onto: np.ndarray, adds: bool) -> np.ndarray:
         grid = np.ascontiguousarray(grid, self.rows.dtype)
 
         def part(first: int, last: int) -> None:
             lines = (np.empty(grid.shape[2] + n, grid.dtype) for n in (0, self.rows.shape[1]))
-            _filter_rows(first, last, grid, onto, scaled, bool(gain), *lines)
+            _filter_rows(first, last, grid, onto, self, adds, *lines)
 
         in_parallel(part, grid.shape[1], grid.size)
         return onto

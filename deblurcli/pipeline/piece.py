@@ -96,7 +96,8 @@ def restore_piece(piece: Piece) -> Restored | None:
     masked = Counter(
         {name: int(found[:, *piece.core].sum()) for name, found in seen.faults.items()}
     )
-    problem = replace(state_problem(blur, seen, preset), scale=piece.scale)
+    problem = state_problem(blur, seen, preset)
+    problem = replace(problem, scale=piece.scale, budget=preset.tolerances.max_iter)
     del seen, masked[IMPULSES]
     noise = _noise(problem, preset)
     if error := preset.fidelity.inexact:

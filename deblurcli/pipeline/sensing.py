@@ -141,7 +141,7 @@ def recover(
 def _until_feasible(steps: Iterator[Step], problem: Problem, tol: float) -> Iterator[Step]:
     """Keep a signal that pauses well outside the noise bound from passing for converged."""
     ball, previous = problem.fidelity, problem.start()
-    for x, given, _ in steps:
+    for x, given in steps:
         change = relative_change(x, previous) if given is None else given
         if change <= tol:
             fit = problem.measurement.apply(x)

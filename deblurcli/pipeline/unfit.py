@@ -10,6 +10,8 @@ _UNEXPLAINED = 0.16, 0.36
 _LEAST_SIDE = 31
 _CALMEST = 10
 """Percent of the frame."""
+_GRAINIEST = 2
+"""Times the floor, which is twice the noise's variance."""
 
 
 def with_unfit_kept(problem: Problem, x: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -31,8 +33,9 @@ def with_unfit_kept(problem: Problem, x: np.ndarray, noise: np.ndarray) -> np.nd
 
     floor = 2 * smoothed(np.square(noise.mean(0)), side) + np.finfo(x.dtype).tiny
     left = energy(fidelity.residual(blur.apply(x)), counted)
-    # Grain stays in the residual too, but everywhere, and may be more than was measured.
+    # Grain stays in the residual too, but everywhere, and may be more than was measured. So may a
+    # sharp texture that fills a tile, but that is far above the noise.
     grain = np.percentile(left[counted][::7], _CALMEST) if counted.any() else 0
-    share = (left - grain) / (energy(fidelity.target) + floor)
+    share = (left - np.minimum(grain, _GRAINIEST * floor)) / (energy(fidelity.target) + floor)
     kept = smoothed(np.interp(share, _UNEXPLAINED, (0, 1)).astype(x.dtype), side // 2 | 1)
     return x + blur.guess(kept[None]) * (blur.guess(fidelity.target) - x)

@@ -43,8 +43,6 @@ class Step(NamedTuple):
     x: np.ndarray
     change: float | None = None
     """Given by a method that has it for free, or whose paper stops on something else."""
-    damping: float = 1
-    """If the step was kept short on purpose, its change counts so many times against `tol`."""
 
 
 _LOGGING_SHARE = 0.1
@@ -108,7 +106,7 @@ def solve(
             if step is None:
                 reason = "finished"
                 break
-            x, change, damping = step
+            x, change = step
             if change is None:
                 change = relative_change(x, problem.start() if previous is None else previous)
                 previous = x
@@ -118,7 +116,7 @@ def solve(
             # still, or gather speed, while the multipliers move.
             falling = change < 0.9 * peak and peak > 20 * np.finfo(x.dtype).eps
             peak = max(peak, change)
-            done = tol > 0 and damping * change <= tol and (falling or iteration >= _STILL_STEPS)
+            done = tol > 0 and change <= tol and (falling or iteration >= _STILL_STEPS)
             log.add(x, change, max(iteration / max_iter, _share_done(peak, change, tol)))
             if done:
                 reason = "tolerance"

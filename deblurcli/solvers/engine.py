@@ -10,8 +10,8 @@ is left free by the prox. Over-relaxed ADMM then needs one variable vᵢ for eac
 
 For a convex problem it converges with any ρᵢ > 0 and 0 < α < 2. For ℓp with p < 1 the
 penalties grow by a factor c, so that the iterates settle, at a local minimum at best. With
-`ramp` they rise and fall once under least squares and plain TV: a small penalty moves edges
-quickly, and a large one flattens what lies between them.
+`ramp` they also grow over a short budget of steps, under least squares and plain TV: a small
+penalty moves edges quickly, and a large one at the end flattens what lies between them.
 """
 
 import math
@@ -36,9 +36,11 @@ from deblurcli.solvers.penalties import penalties
 RELAXATION = 1.8
 _CONTINUATION, _SETTLED = 1.03, 468
 """The growth of a nonconvex problem's penalties in a step, and the steps to a millionfold."""
-_RAMP = {0: 0.3, 5: 0.37, 10: 2.2, 14: 5.5, 18: 22, 40: 1}
-"""The factor on the penalties at some steps. Between them it changes geometrically. They were
-searched for on five small problems, for the least objective in about 20 steps."""
+_RAMP = {0: 0.3, 0.28: 0.37, 0.55: 2.2, 0.78: 5.5, 1: 22}
+"""The factor on the penalties at some shares of the budget. Between them it changes geometrically.
+They were searched for on five small problems, for the least objective after 16 to 20 steps."""
+_BUDGETS = range(8, 33)
+"""Fewer steps leave no room for a ramp, and with more the tolerance usually comes first."""
 
 
 class Split(NamedTuple):
@@ -76,7 +78,7 @@ def engine(problem: Problem, ramp: bool = False) -> Iterator[Step]:
         pull = known / c + sum(split.rho * split.adjoint(2 * pi - vi) for split, pi, vi in parts)
         u = blur.basis.filter(pull, 1 / (power / c + gram))
         v = [vi + alpha * (split.apply(u) - pi) for split, pi, vi in parts]
-        yield Step(u[corner(blur.scene)], damping=damping(c) if problem.convex else 1)
+        yield Step(u[corner(blur.scene)])
 
 
 def relaxations() -> Iterator[float]:
@@ -92,15 +94,10 @@ def continuation(problem: Problem, ramp: bool) -> Iterator[float]:
         isinstance(operator, Gradient) and isinstance(norm, GroupNorm) and not norm.knee
         for norm, operator in problem.regularisers
     ]
-    if not (ramp and is_least_squares(problem) and kinked == [True]):
+    if not (ramp and problem.budget in _BUDGETS and is_least_squares(problem) and kinked == [True]):
         return repeat(1.0)
-    steps, logs = list(_RAMP), np.log(list(_RAMP.values()))
+    steps, logs = [share * problem.budget for share in _RAMP], np.log(list(_RAMP.values()))
     return (math.exp(np.interp(step, steps, logs)) for step in count())
-
-
-def damping(c: float) -> float:
-    """A stiffer penalty shortens the steps, which must not pass for having settled."""
-    return math.sqrt(max(c, 1))
 
 
 def is_least_squares(problem: Problem) -> bool:

@@ -81,7 +81,7 @@ def test_a_tangled_kernel_is_left_to_the_transform():
     assert not Blur(shapes.motion(15, 30)[None, None], (99, 99), "unknown", compiled=True).factors
 
 
-def test_a_slowly_settling_tv_gets_further_with_the_ramp():
+def test_a_short_run_gets_further_with_the_ramp_and_a_long_one_is_as_without():
     truth = data.moon()[:200, :200] / 255
     noise = np.random.default_rng(0).normal(0, 0.01, truth.shape)
     blurred = ndimage.gaussian_filter(truth, 1, mode="wrap") + noise
@@ -91,6 +91,11 @@ def test_a_slowly_settling_tv_gets_further_with_the_ramp():
         for each, steps in (("auto", 20), ("auto:ramp=false", 26))
     )
     assert ramped < level
+    model["tol"] = "auto"
+    usual = [
+        restore(blurred, "gaussian:sigma=1", algorithm=f"auto:ramp={on}", **model) for on in "01"
+    ]
+    assert usual[0].iterations == usual[1].iterations
 
 
 def test_the_network_needs_few_steps_of_a_large_pictures_pilot(monkeypatch):

@@ -67,9 +67,9 @@ def test_moves_in_lockstep_with_its_twin(fidelity, boundary):
 @pytest.mark.parametrize("symmetric", [False, True])
 def test_the_ramp_moves_in_lockstep_too(symmetric, bounds):
     problem = problem_of("l2", "symmetric" if symmetric else "periodic", (35, 11), True, symmetric)
-    problem = replace(problem, bounds=bounds)
+    problem = replace(problem, bounds=bounds, budget=20)
     steps = zip(engine(problem, True), fast_engine(problem, True), engine(problem), strict=True)
-    for readable, fast, level in itertools.islice(steps, 40):
+    for readable, fast, level in itertools.islice(steps, 20):
         np.testing.assert_allclose(fast.x, readable.x, atol=1e-9)
         assert not np.allclose(fast.x, level.x, atol=1e-9)
 

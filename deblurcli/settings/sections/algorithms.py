@@ -13,7 +13,7 @@ class Engine(Section):
     type: Literal["auto"] = "auto"
     compiled: bool = True
     ramp: bool = True
-    """Let the penalty rise and fall during the first steps, where that is quicker."""
+    """Let the penalty grow towards the last step of a short run, where that gets further."""
 
 
 class GaussSeidel(Section[Open]):

@@ -14,7 +14,7 @@ from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Problem
 from deblurcli.runtime.threads import in_parallel, together
 from deblurcli.solvers.driver import Step
-from deblurcli.solvers.engine import continuation, damping, is_least_squares, on_grid, relaxations
+from deblurcli.solvers.engine import continuation, is_least_squares, on_grid, relaxations
 from deblurcli.solvers.fast.data_loops import CHUNK, combine, combine_known
 from deblurcli.solvers.fast.splits import DataSplit, PriorSplits
 from deblurcli.solvers.penalties import Penalties, penalties
@@ -44,7 +44,7 @@ def _least_squares(problem: Problem, ramp: bool) -> Iterator[Step]:
         in_parallel(combine_known, chunks, u.size // _LIGHT, *terms)
         u = basis.inverse(spectrum)
         del spectrum, terms
-        yield Step(u[corner(blur.scene)], priors.reflect(u, pull, alpha, later / c), damping(c))
+        yield Step(u[corner(blur.scene)], priors.reflect(u, pull, alpha, later / c))
         c = later
 
 
@@ -60,8 +60,8 @@ def _with_filters(problem: Problem) -> Iterator[Step]:
         change = priors.reflect(u, pull, alpha)
         if step:
             yield Step(u[corner(blur.scene)], change)
-        data.reflect(forward.filter(u, blurred), alpha)
-        u, pull = basis.filter(adjoint.filter(blurred, pull, rho.data), inverse), u
+        data.reflect(forward.write(u, blurred), alpha)
+        u, pull = basis.filter(adjoint.add(blurred, pull, rho.data), inverse), u
 
 
 def _with_data_split(problem: Problem) -> Iterator[Step]:

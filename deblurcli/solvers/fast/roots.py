@@ -74,7 +74,7 @@ def _warm_up(problem: Problem, prior: Roughness) -> Iterator[np.ndarray]:
     counts, least = problem.fidelity, np.inf
     assert isinstance(counts, Poisson)
     steps = richardson_lucy.iterate(problem, RichardsonLucy(accelerate=True))
-    for number, (light, *_) in enumerate(islice(steps, _MOST_WARM_STEPS), 1):
+    for number, (light, _) in enumerate(islice(steps, _MOST_WARM_STEPS), 1):
         yield light
         if number % _LOOK_EVERY == 0:
             value = _fit(problem, counts, light)[0] + _roughness(prior, np.sqrt(light))[0]
