@@ -14,10 +14,13 @@ from deblurcli.cli.main import main
 from deblurcli.settings.loader import dump_preset, load_preset
 from deblurcli.settings.shipped import paper_names, preset_names
 
-RELEASE = Path(__file__).parent / "0.1.0"
-RECORDS = sorted((RELEASE / "runs").glob("*.json"))
+RECORDS = sorted(Path(__file__).parent.glob("*/runs/*.json"))
 ROUNDING = 1e-3
 """Of the image's deviation. Bits differ between processors and library versions."""
+
+
+def label(path):
+    return f"{path.parents[1].name}-{path.name.removesuffix('.npy.json')}"
 
 
 def keys(value, prefix=""):
@@ -26,9 +29,9 @@ def keys(value, prefix=""):
     return {f"{prefix}{k}" for k in value}.union(*(keys(v, f"{k}.") for k, v in value.items()))
 
 
-@pytest.mark.parametrize("path", RECORDS, ids=lambda path: path.name.removesuffix(".npy.json"))
+@pytest.mark.parametrize("path", RECORDS, ids=label)
 def test_a_record_repeats_its_image_and_keeps_its_keys(path, tmp_path, monkeypatch):
-    monkeypatch.chdir(RELEASE)
+    monkeypatch.chdir(path.parents[1])
     old, output = json.loads(path.read_text("utf-8")), tmp_path / "again.npy"
     command = ["sense", old["matrix"]] if "matrix" in old else ["run"]
     words = [*command, old["input"], "-p", str(path), "-o", str(output), "--json"]
@@ -41,9 +44,7 @@ def test_a_record_repeats_its_image_and_keeps_its_keys(path, tmp_path, monkeypat
     assert new["stop_reason"] == old["stop_reason"]
 
 
-@pytest.mark.parametrize(
-    "path", [p for p in RECORDS if "blind" not in p.name], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("path", RECORDS, ids=label)
 def test_a_record_opens_whole(path):
     def holds(new, old):
         if isinstance(old, dict):
@@ -52,7 +53,10 @@ def test_a_record_opens_whole(path):
             return len(new) == len(old) and all(map(holds, new, old))
         return new == old
 
-    assert holds(dump_preset(load_preset(path)), json.loads(path.read_text("utf-8"))["preset"])
+    stored = json.loads(path.read_text("utf-8"))["preset"]
+    if "path" in (stored["kernel"] or {}):
+        stored["kernel"]["path"] = str((path.parent / stored["kernel"]["path"]).resolve())
+    assert holds(dump_preset(load_preset(path)), stored)
 
 
 def test_every_shipped_preset_has_a_record():
