@@ -8,6 +8,7 @@ import numpy as np
 
 from deblurcli.errors import InputError
 from deblurcli.files.crop import Crop, whole
+from deblurcli.files.formats import planes
 from deblurcli.files.formats.fits.reader import HEADER
 from deblurcli.files.formats.table import FORMATS, WRITABLE, format_of_content
 from deblurcli.files.picture import Picture
@@ -32,7 +33,12 @@ def read_image(path: Path) -> Picture:
             f"{path}: {name.upper()} holds one image, so there is none to name in brackets"
         )
     try:
-        picture = read_part(file, part) if part and read_part else FORMATS[name].read(path)
+        if part and read_part:
+            picture = read_part(file, part)
+        elif read := FORMATS[name].read:
+            picture = read(path)
+        else:
+            picture = planes.stacked(FORMATS[name].members(path), read_image)
     except Exception as error:  # On a damaged file, decoders raise errors of every type.
         raise InputError(f"{path}: cannot be read as {name.upper()}: {_cause(error)}") from None
     return replace(

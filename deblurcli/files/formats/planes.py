@@ -1,6 +1,7 @@
 """A folder with a file for each plane, as one stack."""
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,22 +10,19 @@ from deblurcli.files.picture import Metadata, Picture
 from deblurcli.files.storage.mapped import allocate, copy_into
 
 
-def members(folder: Path) -> list[Path]:
+def members(is_image: Callable[[Path], object], folder: Path) -> list[Path]:
     """Numbers in the names count by their value, so that z2 comes before z10."""
-    from deblurcli.files.formats.table import format_of_name
 
     def order(path: Path) -> list:
         parts = re.split(r"(\d+)", path.name)
         return [int(part) if n % 2 else part.casefold() for n, part in enumerate(parts)]
 
     files = (p for p in sorted(folder.iterdir()) if p.is_file() and not p.name.startswith("."))
-    return sorted(filter(format_of_name, files), key=order)
+    return sorted(filter(is_image, files), key=order)
 
 
-def read(folder: Path) -> Picture:
-    from deblurcli.files.images import read_image
-
-    if not (files := members(folder)):
+def stacked(files: Sequence[Path], read_image: Callable[[Path], Picture]) -> Picture:
+    if not files:
         raise InputError("it is a folder without images")
     first = read_image(files[0])
     pixels = allocate((len(files), *first.pixels.shape), first.pixels.dtype)

@@ -23,7 +23,8 @@ class Format(NamedTuple):
     """The first is the preferred one."""
     signature: bytes | None
     """A pattern for a file's first 16 bytes. With None, a file is known by its suffix."""
-    read: Callable[[Path], Picture]
+    read: Callable[[Path], Picture] | None
+    """None for a folder whose `members` are images of other formats."""
     write: Callable[[Path, Picture], list[str]] | None = None
     """Returns warnings of what was lost. Without it, results get the suffix `stand_in`."""
     check: Callable[[Picture], None] = lambda picture: None
@@ -51,6 +52,10 @@ class Format(NamedTuple):
 
 def _microscope(suffixes: tuple[str, ...], signature: bytes | None, read: Callable) -> Format:
     return Format(suffixes, signature, read, stand_in=".ome.tif", read_part=read)
+
+
+def _planes_in(folder: Path) -> list[Path]:
+    return planes.members(format_of_name, folder)
 
 
 def _by_imageio(name: str, suffixes: str, signature: bytes, stand_in: str = ".png") -> Format:
@@ -118,7 +123,7 @@ FORMATS = {
     "lif": _microscope((".lif",), rb"\x70\0{3}.{4}\x2a", microscopes.read_lif),
     "dv": _microscope((".dv", ".r3d"), None, microscopes.read_dv),
     "mrc": _microscope((".mrc", ".mrcs"), None, microscopes.read_mrc),
-    "planes": Format((), None, planes.read, stand_in=".tif", members=planes.members, folder=True),
+    "planes": Format((), None, None, stand_in=".tif", members=_planes_in, folder=True),
 }
 WRITABLE = [name for name, kind in FORMATS.items() if kind.write]
 _BY_SUFFIX = {suffix: name for name, kind in FORMATS.items() for suffix in kind.suffixes}
