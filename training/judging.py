@@ -12,9 +12,9 @@ from deblurcli.estimate.rules import Rule
 from deblurcli.psf.blind import tone
 from deblurcli.psf.blind.forms import rescaled, spreads
 from deblurcli.psf.blind.judge import Judge
-from deblurcli.psf.blind.pyramid import RATIO, Pyramid, sight_of
+from deblurcli.psf.blind.latent import LatentImage, Schedule
+from deblurcli.psf.blind.pyramid import RATIO, Pyramid, grey_planes
 from deblurcli.psf.blind.search import KINDS, Guess, search
-from deblurcli.psf.blind.sketch import Care, Sketch
 from training.chance import between
 from training.learnt import camera
 from training.network import fit_rule, held_out, save
@@ -71,7 +71,7 @@ def trials(seed: int, pictures: list[Path], cache: Path) -> list[Trial]:
         return list(rng.normal(gains, 1))
 
     size = int(np.clip(len(shot.kernel) * between(rng, 1, 3), rng.choice([17, 35, 70]), 75))
-    search(Pyramid([sight_of(shot.values)]), KINDS, size, verdict)
+    search(Pyramid([grey_planes(shot.values)]), KINDS, size, verdict)
     stored.write_bytes(pickle.dumps(found))
     return found
 
@@ -111,16 +111,16 @@ def fit_judge(name: str, found: Sequence[Trial], pictures: int) -> None:
 
 
 def tone_trial(seed: int, pictures: list[Path]) -> tuple[dict[str, float], bool] | None:
-    """With the true kernel, or with what a sketch under either curve makes of it."""
+    """With the true kernel, or with what a latent image under either curve makes of it."""
     shot, rng = photograph(seed, pictures), np.random.default_rng(seed)
     if spreads(shot.kernel)[1] < 1:
         return None
     if shot.linear and rng.random() < 0.35:  # A file that holds the light itself.
         shot = shot._replace(values=camera.rounded(camera.to_light(shot.values)), linear=False)
-    pyramid, kernel = Pyramid([sight_of(shot.values)]), shot.kernel
+    pyramid, kernel = Pyramid([grey_planes(shot.values)]), shot.kernel
     if rng.random() < 0.6:
-        sketch = Sketch(pyramid.crops(0, 400), len(kernel), bool(rng.random() < 0.3))
-        kernel = sketch.refined(kernel, Care(0.03, 0.02, 3, 0.1))
+        latent = LatentImage(pyramid.crops(0, 400), len(kernel), bool(rng.random() < 0.3))
+        kernel = latent.refined(kernel, Schedule(0.03, 0.02, 3, 0.1))
     return tone.measures(pyramid, kernel), shot.linear
 
 

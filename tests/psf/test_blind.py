@@ -10,7 +10,7 @@ from deblurcli import restore
 from deblurcli.model import srgb
 from deblurcli.psf.blind import forms
 from deblurcli.psf.blind.lights import Lights
-from deblurcli.psf.blind.pyramid import Pyramid, sight_of
+from deblurcli.psf.blind.pyramid import Pyramid, grey_planes
 from deblurcli.psf.models import shapes
 from tests.oracles import blocks, psnr
 
@@ -92,7 +92,7 @@ def test_lamps_show_the_kernel_and_become_points_in_spite_of_jpeg():
     file = io.BytesIO()
     Image.fromarray(rng.normal(shaken, 2).clip(0, 255).astype("u1")).save(file, "JPEG", quality=92)
     shaken, truth = np.asarray(Image.open(file)), truth.clip(0, 255)
-    seen = Lights(Pyramid([sight_of(shaken[None] / 255)]), 0, 25).kernel()
+    seen = Lights(Pyramid([grey_planes(shaken[None] / 255)]), 0, 25).kernel()
     assert forms.likeness(*(ndimage.gaussian_filter(each, 1) for each in (seen, hook()))) > 0.9
     result = restore(shaken, hook(), linear_light=True, fidelity="l2:clipped_at=auto", strength=3)
     assert aligned_psnr(result.image.clip(0, 255), truth) > aligned_psnr(shaken, truth) + 3
@@ -139,8 +139,8 @@ def page():
 def test_a_shaken_page_is_told_from_a_scene_and_restored():
     noise = np.random.default_rng(0).normal(0, 1, (260, 320))
     shaken = (ndimage.convolve(page(), hook()) + noise).round().astype(np.uint8)
-    assert Pyramid([sight_of(shaken[None] / 255)]).inked
-    assert not Pyramid([sight_of(1 - shaken[None] / 255)]).inked
+    assert Pyramid([grey_planes(shaken[None] / 255)]).inked
+    assert not Pyramid([grey_planes(1 - shaken[None] / 255)]).inked
     result = restore(shaken, "blind")
     assert forms.likeness(result.kernel, hook()) > 0.9
     assert aligned_psnr(result.image, page()) > aligned_psnr(shaken, page()) + 5

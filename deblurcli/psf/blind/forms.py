@@ -1,9 +1,12 @@
-"""Free-form kernels as arrays: square, of odd side, and centred on their centre of mass."""
+"""Free-form kernels as arrays: square, of odd side, and centred on their centre of mass.
+
+All numbers in this file are set by hand.
+"""
 
 import numpy as np
 from scipy import ndimage, signal
 
-_HAZE = 0.025
+_FAINT_TAP = 0.025
 """Of the largest tap."""
 _SPECK = 0.05
 """Of the kernel's sum."""
@@ -33,7 +36,7 @@ def recentred(kernel: np.ndarray, side: int) -> np.ndarray:
 
 def reach(kernel: np.ndarray) -> float:
     """From the centre of mass to the furthest tap that matters, along either axis."""
-    places = np.argwhere(kernel > _HAZE * kernel.max())
+    places = np.argwhere(kernel > _FAINT_TAP * kernel.max())
     return float(np.abs(places - ndimage.center_of_mass(kernel)).max())
 
 
@@ -47,7 +50,7 @@ def spreads(kernel: np.ndarray) -> np.ndarray:
 
 def tidied(kernel: np.ndarray) -> np.ndarray:
     """Without the faint haze and the stray specks that are the estimate's own noise."""
-    kernel = np.where(kernel > _HAZE * kernel.max(), kernel, 0)
+    kernel = np.where(kernel > _FAINT_TAP * kernel.max(), kernel, 0)
     labels, _ = ndimage.label(kernel > 0.03 * kernel.max(), np.ones((3, 3)))
     shares = np.bincount(labels.ravel(), kernel.ravel()) / kernel.sum()
     stray = shares < min(_SPECK, shares[1:].max())

@@ -1,7 +1,11 @@
 """How many decibels a kernel would gain on a picture, judged from the picture alone.
 
 No single measure tells. The spectrum shows a kernel's size and zeros but not which way it faces;
-sparse gradients show that, but favour no blur at all. So a fitted rule weighs several.
+sparse gradients show that, but favour no blur at all. So a rule weighs several, and
+`training/judging.py` fits it. Levin, Weiss, Durand and Freeman explain that failing in
+*Understanding and Evaluating Blind Deconvolution Algorithms*.
+
+The numbers in this file only shape the measures, and are set by hand.
 """
 
 import math
@@ -16,16 +20,24 @@ from deblurcli.estimate.rules import log_ratio
 from deblurcli.model.basis import corner
 from deblurcli.psf.blind.edge_loops import strong_edges
 from deblurcli.psf.blind.forms import POINT, recentred, spreads
+from deblurcli.psf.blind.latent import LatentImage
 from deblurcli.psf.blind.lights import Lights
-from deblurcli.psf.blind.pyramid import Sight
-from deblurcli.psf.blind.sketch import Sketch
+from deblurcli.psf.blind.pyramid import GreyPlanes
 
 _WEIGHT = 0.03
-"""λ of the sketch by which a kernel is judged."""
+"""λ of the latent image by which a kernel is judged."""
 _DAMPING = {"bold": 0.003, "calm": 0.04}
 """Of two Wiener filters."""
 _OWN = (
-    *("spectrum", "signal", "slope", "bold variation", "bold evenness", "bold calm", "lamps"),
+    *(
+        "spectrum",
+        "signal",
+        "slope",
+        "bold variation",
+        "bold evenness",
+        "bold calm",
+        "point lights",
+    ),
     *("bold least crisp", "bold most crisp"),
 )
 _RIVALLED = (
@@ -37,26 +49,28 @@ _RIVALLED = (
     "misfit",
     "edges",
     "facing",
-    "lamps",
+    "point lights",
 )
 
 
 class Judge:
-    def __init__(self, crop: Sight, lights: Lights, inked: bool) -> None:
+    def __init__(self, crop: GreyPlanes, lights: Lights, inked: bool) -> None:
         """For kernels of up to the side of `lights`."""
         self.lights, side, shape = lights, lights.side, crop.stored.shape
-        self.sketch, self.lit = (Sketch([crop], side, linear, inked) for linear in (False, True))
+        self.latent, self.lit = (
+            LatentImage([crop], side, linear, inked) for linear in (False, True)
+        )
         self.inked = inked
-        sketch, tile = self.sketch, min(min(shape) - 1, 32 * math.ceil(max(2 * side, 64) / 32))
-        trust = sketch.trust[corner(shape)]
+        latent, tile = self.latent, min(min(shape) - 1, 32 * math.ceil(max(2 * side, 64) / 32))
+        trust = latent.trust[corner(shape)]
         self.spectrum, self.lit_spectrum = (
             Periodogram([grey / (grey.std() or 1)], tile, trust / trust.max()) for grey in crop[:2]
         )
-        inner = ndimage.minimum_filter(sketch.seen, side // 3 | 1, mode="constant")
-        self.share = np.square(sketch.weight) * (inner if inner.any() else 1)
+        inner = ndimage.minimum_filter(latent.seen, side // 3 | 1, mode="constant")
+        self.share = np.square(latent.weight) * (inner if inner.any() else 1)
         self.share /= self.share.sum()
         filters = ndimage.minimum_filter, ndimage.maximum_filter
-        self.box = [each(sketch.data, max(side // 2, 5)) for each in filters]
+        self.box = [each(latent.data, max(side // 2, 5)) for each in filters]
         self.own = self._measures(POINT)
         self.best: dict[str, float] = {}
 
@@ -76,10 +90,10 @@ class Judge:
         return {
             **{f"own {name}": self.own[name] for name in _OWN},
             **{name: value - self.own[name] for name, value in found.items()},
-            "clipped": math.log(0.003 + self.sketch.clipped.mean()),
+            "clipped": math.log(0.003 + self.latent.clipped.mean()),
             "inked": float(self.inked),
             "clutter": self.lights.clutter,
-            "pixels": math.log(self.sketch.seen.sum()),
+            "pixels": math.log(self.latent.seen.sum()),
             **{name: float(kind == name) for name in ("shake", "lights", "disk", "gaussian")},
             "passed": math.log(np.square(kernel).sum()),
             "narrow": math.log(0.3 + narrow),
@@ -87,46 +101,46 @@ class Judge:
         }
 
     def _measures(self, kernel: np.ndarray) -> dict[str, float]:
-        sketch, fit = self.sketch, self.spectrum.fit(kernel)
+        latent, fit = self.latent, self.spectrum.fit(kernel)
         found = {
             "spectrum": math.log(fit.cost + 1e-3),
             "power law": math.log(self.spectrum.fit(kernel, stiffness=1).cost + 1e-3),
-            "lamps": math.log(1.02 - self.lights.support(kernel)),
+            "point lights": math.log(1.02 - self.lights.support(kernel)),
             "signal": fit.share,
             "slope": fit.slope,
         }
         for name, spectrum in (("", self.spectrum), ("lit ", self.lit_spectrum)):
             likeness, depth = spectrum.dips(kernel)
             found |= {f"{name}dips": -likeness, f"{name}depth": math.asinh(2 * depth)}
-        kernel, sketch.y, self.lit.y = (
+        kernel, latent.y, self.lit.y = (
             recentred(kernel, self.lights.side),
-            sketch.data,
+            latent.data,
             self.lit.data,
         )
-        edges = strong_edges(self.lit.drawn(kernel, _WEIGHT), self.lit.least, np.float32(_WEIGHT))
+        edges = strong_edges(self.lit.solved(kernel, _WEIGHT), self.lit.least, np.float32(_WEIGHT))
         found["lit edges"] = self._log_mean(np.asarray(edges.any(0)) + 0.002)
         found["lit misfit"] = self._log_mean(np.square(self.lit.y - self.lit.again))
-        x = sketch.drawn(kernel, _WEIGHT)
-        edges = strong_edges(x, sketch.least, np.float32(_WEIGHT))
-        misfit = sketch.y - sketch.again
-        better = sketch.kernel_for(x, kernel, _WEIGHT, 0.1)
+        x = latent.solved(kernel, _WEIGHT)
+        edges = strong_edges(x, latent.least, np.float32(_WEIGHT))
+        misfit = latent.y - latent.again
+        better = latent.kernel_for(x, kernel, _WEIGHT, 0.1)
         a, b = (ndimage.gaussian_filter(k, 0.6) for k in (kernel, better))
         found |= {
             "edges": self._log_mean(np.asarray(edges.any(0)) + 0.002),
             "misfit": self._log_mean(np.square(misfit)),
             "fine misfit": self._log_mean(np.square(misfit - smoothed(misfit, 3))),
-            "energy": self._log_mean(np.square(misfit) / sketch.least + _WEIGHT * edges.any(0)),
+            "energy": self._log_mean(np.square(misfit) / latent.least + _WEIGHT * edges.any(0)),
             "moved": math.log(0.03 + np.linalg.norm(a - b) / np.linalg.norm(a)),
             "gathered": log_ratio(np.square(b).sum(), np.square(a).sum()),
         }
-        ink = np.maximum(sketch.floor - x, 0)
+        ink = np.maximum(latent.floor - x, 0)
         found["ink"] = self.inked * (self._log_mean(ink) - self._log_mean(np.square(ink)) / 2)
-        response, data = sketch.response, sketch.fourier.forward(sketch.y)
+        response, data = latent.response, latent.fourier.forward(latent.y)
         for name, damping in _DAMPING.items():
-            damped = data / (np.abs(response) ** 2 + damping * sketch.rough)
-            x = sketch.fourier.inverse(damped * response.conj())
+            damped = data / (np.abs(response) ** 2 + damping * latent.rough)
+            x = latent.fourier.inverse(damped * response.conj())
             found |= {f"{name} {key}": value for key, value in self._looks(x).items()}
-        unfaced = self._lengths(sketch.fourier.inverse(damped * np.abs(response)))
+        unfaced = self._lengths(latent.fourier.inverse(damped * np.abs(response)))
         return found | {"facing": found["calm variation"] - self._log_mean(unfaced)}
 
     def _looks(self, x: np.ndarray) -> dict[str, float]:

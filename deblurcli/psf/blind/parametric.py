@@ -1,4 +1,9 @@
-"""The few parameters of a Gaussian, a disk or a straight streak, from the blurred image alone."""
+"""The few parameters of a Gaussian, a disk or a straight streak, from the blurred image alone.
+
+A disk or a streak leaves evenly spaced zeros in the spectrum, which the cepstrum gathers into one
+pit (Cannon, *Blind Deconvolution of Spatially Invariant Image Blurs with Phase*). All numbers in
+this file are set by hand.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -8,8 +13,8 @@ from scipy import ndimage, optimize
 from deblurcli.estimate.neighbours import smoothed
 from deblurcli.estimate.periodogram import Periodogram
 from deblurcli.psf.blind.forms import POINT
-from deblurcli.psf.blind.pyramid import Sight
-from deblurcli.psf.blind.sketch import Sketch
+from deblurcli.psf.blind.latent import LatentImage
+from deblurcli.psf.blind.pyramid import GreyPlanes
 from deblurcli.psf.models import shapes
 from deblurcli.settings.sections.kernels import DiskKernel, GaussianKernel, MotionKernel
 
@@ -26,7 +31,7 @@ _SOFTNESS = 0.55
 _SHARP_SIGMA = 0.85
 
 
-def gaussian(crops: Sequence[Sight], size: int) -> GaussianKernel | None:
+def gaussian(crops: Sequence[GreyPlanes], size: int) -> GaussianKernel | None:
     """What bends the spectrum away from a power law, beyond a usual lens. `size` is four sigma."""
     side = min(min(min(crop.stored.shape) for crop in crops) - 1, 128)
     spectrum = Periodogram([crop.stored for crop in crops], side)
@@ -97,10 +102,10 @@ def refitted(model: Model, spectrum: Periodogram) -> Model:
     return near if spectrum.dips(taps_of(near))[0] > _SHOWN else model
 
 
-def smoothest_line(sketch: Sketch, length: float) -> MotionKernel:
+def smoothest_line(latent: LatentImage, length: float) -> MotionKernel:
     """Along the direction in which the picture has the least fine detail."""
-    slopes = np.array(np.gradient(sketch.data - smoothed(sketch.data, 5)))
-    slopes *= sketch.weight * sketch.counted.all(0) / sketch.least**0.25
+    slopes = np.array(np.gradient(latent.data - smoothed(latent.data, 5)))
+    slopes *= latent.weight * latent.counted.all(0) / latent.least**0.25
     down, across = np.linalg.eigh(np.einsum("ayx,byx->ab", slopes, slopes))[1][:, 0]
     return MotionKernel(
         length=max(length, 1), angle=float(np.degrees(np.arctan2(-down, across))) % 180

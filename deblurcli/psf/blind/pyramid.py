@@ -1,4 +1,7 @@
-"""A picture at scales a root of two apart, and where to look in it at each."""
+"""A picture at scales a root of two apart, and where to look in it at each.
+
+All numbers in this file are set by hand.
+"""
 
 from collections.abc import Sequence
 from functools import cache, cached_property
@@ -13,9 +16,10 @@ from deblurcli.model import srgb
 
 RATIO = 2**0.5
 _INKED = -0.6
+"""The skewness of a picture's detail below which it is taken for dark marks on a light ground."""
 
 
-class Sight(NamedTuple):
+class GreyPlanes(NamedTuple):
     """Grey float32 planes of one shape."""
 
     stored: np.ndarray
@@ -33,19 +37,21 @@ class Sight(NamedTuple):
 class Pyramid:
     """Of one or more pictures that share a kernel. Level n is smaller by `RATIO` to the n."""
 
-    def __init__(self, sights: Sequence[Sight]) -> None:
-        self.sights = sights
-        self.shortest = min(min(sight.stored.shape) for sight in sights)
+    def __init__(self, pictures: Sequence[GreyPlanes]) -> None:
+        self.pictures = pictures
+        self.shortest = min(min(planes.stored.shape) for planes in pictures)
         self._level = cache(self._make_level)
 
-    def crops(self, level: int, side: int) -> list[Sight]:
+    def crops(self, level: int, side: int) -> list[GreyPlanes]:
         """Of each picture, the part with about `side` squared pixels that has the best edges."""
         return [
-            Sight(*(plane[_best_window(tensor, sight.stored.shape, side)] for plane in sight))
-            for sight, tensor in self._level(level)
+            GreyPlanes(
+                *(plane[_best_window(tensor, planes.stored.shape, side)] for plane in planes)
+            )
+            for planes, tensor in self._level(level)
         ]
 
-    def whole(self, level: int) -> Sight:
+    def whole(self, level: int) -> GreyPlanes:
         """Of the first picture."""
         return self._level(level)[0][0]
 
@@ -56,9 +62,11 @@ class Pyramid:
         detail = smoothed(grey, 3) - smoothed(grey, 55)
         return bool(np.mean(detail**3) < _INKED * np.mean(detail**2) ** 1.5)
 
-    def _make_level(self, level: int) -> list[tuple[Sight, np.ndarray]]:
-        sights = [Sight(*(_shrunk(p, RATIO**-level) for p in sight)) for sight in self.sights]
-        return [(sight, _tensor_sums(sight)) for sight in sights]
+    def _make_level(self, level: int) -> list[tuple[GreyPlanes, np.ndarray]]:
+        pictures = [
+            GreyPlanes(*(_shrunk(p, RATIO**-level) for p in planes)) for planes in self.pictures
+        ]
+        return [(planes, _tensor_sums(planes)) for planes in pictures]
 
 
 _CELL = 8
@@ -75,13 +83,15 @@ def _shrunk(plane: np.ndarray, zoom: float) -> np.ndarray:
     return np.asarray(Image.fromarray(plane).resize((columns, rows), Image.Resampling.BICUBIC, box))
 
 
-def _tensor_sums(sight: Sight) -> np.ndarray:
+def _tensor_sums(planes: GreyPlanes) -> np.ndarray:
     """Running sums over cells of the structure tensor, in which no single edge counts for much."""
-    rows, columns = (n // _CELL for n in sight.stored.shape)
+    rows, columns = (n // _CELL for n in planes.stored.shape)
     if not rows * columns:
         return np.zeros((3, rows + 1, columns + 1))
-    soft = smoothed(sight.stored, 3)[: rows * _CELL : 2, : columns * _CELL : 2]
-    sound = smoothed((sight.clipped + sight.missing)[: rows * _CELL : 2, : columns * _CELL : 2], 7)
+    soft = smoothed(planes.stored, 3)[: rows * _CELL : 2, : columns * _CELL : 2]
+    sound = smoothed(
+        (planes.clipped + planes.missing)[: rows * _CELL : 2, : columns * _CELL : 2], 7
+    )
     down, across = np.gradient(soft)
     weight = (sound < 0.02) / (np.hypot(down, across) + 0.02)
     parts = np.array([down * down, across * across, down * across]) * weight
@@ -104,7 +114,7 @@ def _best_window(sums: np.ndarray, shape: tuple[int, ...], side: int) -> tuple[s
     return slice(top * _CELL, (top + rows) * _CELL), slice(left * _CELL, (left + columns) * _CELL)
 
 
-def sight_of(values: np.ndarray) -> Sight:
+def grey_planes(values: np.ndarray) -> GreyPlanes:
     """From (samples, rows, columns) values whose white is 1, with NaN in the gaps."""
     values = values.astype(np.float32)
     missing = np.isnan(values).any(0)
@@ -114,4 +124,4 @@ def sight_of(values: np.ndarray) -> Sight:
     greys = np.array([values.mean(0), srgb.to_linear(values, 1).mean(0)])
     stored, light = fill(greys, np.isnan(greys))
     stored /= np.abs(stored).max() or 1
-    return Sight(stored, light, clipped.astype(np.float32), missing.astype(np.float32))
+    return GreyPlanes(stored, light, clipped.astype(np.float32), missing.astype(np.float32))

@@ -2,7 +2,10 @@
 
 At a few scales, the stages, fresh guesses of each kind meet the best of the stage before, and a
 judge picks those that go on. So each blur is first seen where it is a few dozen pixels wide, and a
-guess that only fits a coarse scale is refuted by a finer one.
+guess that only fits a coarse scale is refuted by a finer one. Going from coarse to fine follows
+Fergus, Singh, Hertzmann, Roweis and Freeman, *Removing Camera Shake from a Single Photograph*.
+
+All numbers in this file are set by hand.
 """
 
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -15,10 +18,10 @@ from deblurcli.estimate.rules import fitted
 from deblurcli.psf.blind import parametric
 from deblurcli.psf.blind.forms import likeness, reach, recentred, rescaled, spreads
 from deblurcli.psf.blind.judge import Judge
+from deblurcli.psf.blind.latent import LatentImage, Schedule
 from deblurcli.psf.blind.lights import Lights
 from deblurcli.psf.blind.parametric import Model
 from deblurcli.psf.blind.pyramid import RATIO, Pyramid
-from deblurcli.psf.blind.sketch import Care, Sketch
 
 KINDS = ("shake", "disk", "motion", "gaussian")
 _STAGES = {5: 27, 3: 27, 1: 27, 0: 17}
@@ -28,7 +31,7 @@ _WIDEST = 66, 44
 """A free form or a model that would be wider at the next stage is not judged again."""
 _ALIKE = 0.97
 _UNSPOILT = 0.9
-"""A kernel from lamps is refined only if it stays so much like them."""
+"""A kernel from point lights is refined only if it stays so much like them."""
 _KEPT, _HOPEFUL = 3, 0.1
 """So many guesses go on, if they promise so many decibels."""
 _SPOT = np.outer([1, 2, 1], [1, 2, 1]) / 16
@@ -42,7 +45,7 @@ class Guess(NamedTuple):
     """At that level too. None for a free form."""
     gain: float = 0.0
     lit: bool = False
-    """Whether it was read off lamps. A sketch may take their streaks for lines, and spoil it."""
+    """Whether it was read off point lights, whose streaks a latent image may take for lines."""
 
     @property
     def kind(self) -> str:
@@ -136,8 +139,8 @@ def _fresh(
         if (seen := judge.lights.kernel()) is not None:
             yield Guess(level, seen, lit=True)
         yield _grown(pyramid, None, level, side)
-        # A point is a poor start among lamps, whose streaks pass for sharp lines.
-        line = parametric.smoothest_line(judge.sketch, 0.65 * side)
+        # A point is a poor start among point lights, whose streaks pass for sharp lines.
+        line = parametric.smoothest_line(judge.latent, 0.65 * side)
         yield _grown(pyramid, parametric.taps_of(line), level, side)
         line = streak if streak.length > 0.3 * side else line
         yield _grown(pyramid, parametric.taps_of(line), level, side, linear=True)
@@ -152,9 +155,11 @@ def _grown(
     last, ridge = (0.022, 0.3) if line is None else (0.03, 0.2)
     for up in range(coarser, -1, -1):
         own, weight = max(round(side / RATIO**up) | 1, 3), last * 5 ** (up / 5)
-        sketch = Sketch(pyramid.crops(level + up, 208 if up else _CROP), own, linear, pyramid.inked)
-        care = Care(1.4 * weight, weight, 7 if up > 1 else 5, ridge)
-        kernel, zoom = sketch.refined(rescaled(kernel, zoom, own), care), RATIO
+        latent = LatentImage(
+            pyramid.crops(level + up, 208 if up else _CROP), own, linear, pyramid.inked
+        )
+        schedule = Schedule(1.4 * weight, weight, 7 if up > 1 else 5, ridge)
+        kernel, zoom = latent.refined(rescaled(kernel, zoom, own), schedule), RATIO
     return Guess(level, kernel)
 
 
@@ -175,8 +180,8 @@ def carried(pyramid: Pyramid, guess: Guess, level: int, size: int, linear: bool 
         return guess._replace(level=level, taps=Lights(pyramid, level, side).kernel_like(taps))
     for step in range(guess.level - 1, level - 1, -1):
         side = _side(guess, step, size)
-        sketch = Sketch(pyramid.crops(step, max(_CROP, 6 * side)), side, linear, pyramid.inked)
-        kernel = sketch.refined(rescaled(guess.taps, RATIO, side), Care(0.03, 0.02, 4, 0.1))
+        latent = LatentImage(pyramid.crops(step, max(_CROP, 6 * side)), side, linear, pyramid.inked)
+        kernel = latent.refined(rescaled(guess.taps, RATIO, side), Schedule(0.03, 0.02, 4, 0.1))
         guess = Guess(step, recentred(kernel, side), None, guess.gain)
     return guess
 
@@ -194,8 +199,8 @@ def finished(pyramid: Pyramid, guess: Guess, size: int, linear: bool) -> Guess:
     if guess.model is not None:
         return guess
     side = _side(guess, 0, size)
-    sketch = Sketch(pyramid.crops(0, max(_LAST_CROP, 6 * side)), side, linear, pyramid.inked)
-    kernel = sketch.refined(recentred(guess.taps, side), Care(0.02, 0.006, 8, 0.03))
+    latent = LatentImage(pyramid.crops(0, max(_LAST_CROP, 6 * side)), side, linear, pyramid.inked)
+    kernel = latent.refined(recentred(guess.taps, side), Schedule(0.02, 0.006, 8, 0.03))
     refined = guess._replace(taps=recentred(kernel, side), lit=False)
     if not guess.lit:
         return refined

@@ -1,8 +1,10 @@
 """Whether a blur mixed light, or the values as the file stores them.
 
 Under the wrong tone curve, a blurred edge is not the kernel's profile: it bends towards one side,
-the more so the higher it is. That shows in the residual of a sketch, fills in the spectrum's dips,
-and makes a deconvolved picture ring.
+the more so the higher it is. That shows in the residual of a latent image, fills in the spectrum's
+dips, and makes a deconvolved picture ring. Tai, Chen, Kim and others describe the effect in
+*Nonlinear Camera Response Functions and Image Deblurring*. `training/judging.py` fits the rule, and
+the numbers in this file are set by hand.
 """
 
 import math
@@ -15,8 +17,8 @@ from deblurcli.estimate.rules import fitted, log_ratio
 from deblurcli.model import srgb
 from deblurcli.model.basis import Fourier
 from deblurcli.psf.blind.forms import reach, recentred, rescaled
-from deblurcli.psf.blind.pyramid import RATIO, Pyramid, Sight
-from deblurcli.psf.blind.sketch import Sketch
+from deblurcli.psf.blind.latent import LatentImage
+from deblurcli.psf.blind.pyramid import RATIO, GreyPlanes, Pyramid
 
 _SIDE, _CROP = 21, 400
 _CAMERAS, _ODDS = ("jpeg", "heic", "avif", "webp"), 4
@@ -34,7 +36,7 @@ def measures(pyramid: Pyramid, kernel: np.ndarray) -> dict[str, float]:
     kernel = rescaled(kernel, RATIO**-level, side) if level else recentred(kernel, side)
     crop = pyramid.crops(level, _CROP)[0]
     stored, light = (
-        _bend(Sketch([crop], side, linear), kernel) | _rings(crop, kernel, linear)
+        _bend(LatentImage([crop], side, linear), kernel) | _rings(crop, kernel, linear)
         for linear in (False, True)
     )
     return {
@@ -47,12 +49,12 @@ def measures(pyramid: Pyramid, kernel: np.ndarray) -> dict[str, float]:
     }
 
 
-def _bend(sketch: Sketch, kernel: np.ndarray) -> dict[str, float]:
-    sketch.drawn(kernel, 0.02)
-    x, fourier = sketch.drawn(kernel, 0.02), sketch.fourier
-    weight = np.square(sketch.weight) * sketch.counted.all(0) / sketch.least + 1e-12
-    mixed = np.maximum(fourier.filter(x * x, sketch.response) - sketch.again**2, 0)
-    misfit = sketch.y - sketch.again
+def _bend(latent: LatentImage, kernel: np.ndarray) -> dict[str, float]:
+    latent.solved(kernel, 0.02)
+    x, fourier = latent.solved(kernel, 0.02), latent.fourier
+    weight = np.square(latent.weight) * latent.counted.all(0) / latent.least + 1e-12
+    mixed = np.maximum(fourier.filter(x * x, latent.response) - latent.again**2, 0)
+    misfit = latent.y - latent.again
 
     def likeness(a: np.ndarray, b: np.ndarray) -> float:
         a, b = (each - smoothed(each, len(kernel) // 2 + 3) for each in (a, b))
@@ -61,20 +63,20 @@ def _bend(sketch: Sketch, kernel: np.ndarray) -> dict[str, float]:
             / math.sqrt((weight * a * a).sum() * (weight * b * b).sum() + 1e-30)
         )
 
-    slopes = np.hypot(*np.gradient(sketch.y))
+    slopes = np.hypot(*np.gradient(latent.y))
     steps = np.hypot(*np.gradient(x))
     return {
         "bend": likeness(misfit, mixed),
-        "skew": likeness(sketch.y, slopes),
+        "skew": likeness(latent.y, slopes),
         "misfit": math.log((weight * misfit**2).sum() / (weight * slopes**2).sum() + 1e-9),
         "edges": math.log(
             (np.sqrt(weight) * steps).sum() / (np.sqrt(weight) * slopes).sum() + 1e-9
         ),
-        "overshoot": likeness(x - sketch.y, mixed),
+        "overshoot": likeness(x - latent.y, mixed),
     }
 
 
-def _rings(crop: Sight, kernel: np.ndarray, linear: bool) -> dict[str, float]:
+def _rings(crop: GreyPlanes, kernel: np.ndarray, linear: bool) -> dict[str, float]:
     grey, side = crop.grey(linear), len(kernel)
     spectrum = Periodogram(
         [grey / (grey.std() or 1)], min(min(grey.shape) - 1, 64), 1 - crop.clipped.clip(0, 1)

@@ -1,4 +1,7 @@
-"""The part of an image in which a kernel is sought, and whether it shows anything."""
+"""The part of an image in which a kernel is sought, and whether it shows anything.
+
+All numbers in this file are set by hand.
+"""
 
 from collections.abc import Sequence
 from itertools import product
@@ -8,7 +11,7 @@ import numpy as np
 from deblurcli.estimate.neighbours import box_mean
 from deblurcli.estimate.noise import white_sigma
 from deblurcli.image.source import Source
-from deblurcli.psf.blind.pyramid import Pyramid, Sight, sight_of
+from deblurcli.psf.blind.pyramid import GreyPlanes, Pyramid, grey_planes
 
 _SIDE = 1800
 _LEAST_SIDE = 24
@@ -18,9 +21,11 @@ _CRISP = 0.45
 
 def pyramid_of(sources: Sequence[Source]) -> Pyramid | None:
     """None if no image has enough structure."""
-    sights = [_sight(each) for each in sources if min(each.layout.extent) >= _LEAST_SIDE]
-    sights = [each for each in sights if _structure(each.stored) > 3 * white_sigma([each.stored])]
-    return Pyramid(sights) if sights else None
+    pictures = [_planes_of(each) for each in sources if min(each.layout.extent) >= _LEAST_SIDE]
+    pictures = [
+        each for each in pictures if _structure(each.stored) > 3 * white_sigma([each.stored])
+    ]
+    return Pyramid(pictures) if pictures else None
 
 
 def looks_sharp(pyramid: Pyramid) -> bool:
@@ -34,7 +39,7 @@ def looks_sharp(pyramid: Pyramid) -> bool:
     return bool(min(shares) > _CRISP)
 
 
-def _sight(source: Source) -> Sight:
+def _planes_of(source: Source) -> GreyPlanes:
     """From the middle plane, where edges run in every direction."""
     indices = source.layout.indices()
     index, spans = indices[len(indices) // 2], []
@@ -48,7 +53,7 @@ def _sight(source: Source) -> Sight:
 
     boxes = list(product(*spans))
     box = max(boxes, key=interest) if len(boxes) > 1 else boxes[0]
-    return sight_of(source.read(index, box) / source.full_scale())
+    return grey_planes(source.read(index, box) / source.full_scale())
 
 
 def _structure(crop: np.ndarray) -> float:

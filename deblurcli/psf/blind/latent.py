@@ -1,13 +1,20 @@
-"""A free-form kernel at one scale, from a sketch of the sharp picture. Two steps alternate:
+"""A free-form kernel k at one scale, from the blurred picture y. Two steps alternate:
 
     x = the minimiser of ‖k∗x − y‖² + λ·‖∇x‖₀, by half-quadratic splitting
     k = the least-squares kernel ≥ 0 that takes x's strong edges to the gradients of y
 
-The splitting starts with only the strongest edges, which keeps k from collapsing to a point. What
-is strong is measured against the contrast nearby, so that a few lamps do not decide everything.
+x is called the *latent image*: a cartoon of the sharp picture that keeps only its strong edges. The
+method is that of Xu, Zheng and Jia, *Unnatural L0 Sparse Representation for Natural Image
+Deblurring*. The splitting starts with only the strongest edges, which keeps k from collapsing to a
+point. What is strong is measured against the contrast nearby, so that a few bright lights do not
+decide everything.
+
 Faint light is pulled down to the darkest nearby, which gathers streaks into points. On a page it is
-faint ink that is pulled up to the paper. Pixels that are missing, outside the frame or clipped take
-the value that the model last predicted for them.
+faint ink that is pulled up to the paper. That follows the prior on intensities of Pan, Hu, Su and
+Yang, *Deblurring Text Images via L0-Regularized Intensity and Gradient Prior*. Pixels that are
+missing, outside the frame or clipped take the value that the model last predicted for them.
+
+All numbers in this file are set by hand.
 """
 
 from collections.abc import Sequence
@@ -19,7 +26,7 @@ from scipy import ndimage
 from deblurcli.model.basis import Fourier, fast_shape
 from deblurcli.psf.blind.edge_loops import gathered, strong_edges
 from deblurcli.psf.blind.forms import tidied
-from deblurcli.psf.blind.pyramid import Sight
+from deblurcli.psf.blind.pyramid import GreyPlanes
 
 _STRONG = 6
 """Times λ: the squared size of an edge that informs the kernel."""
@@ -30,8 +37,8 @@ _USUAL_EDGE = 0.5
 _MOMENTUM = 0.5
 
 
-class Care(NamedTuple):
-    """How the steps are taken."""
+class Schedule(NamedTuple):
+    """The steps of the alternation at one scale."""
 
     first: float
     last: float
@@ -41,9 +48,9 @@ class Care(NamedTuple):
     """On the kernel's square, as a share of the edges'. It spreads the kernel out."""
 
 
-class Sketch:
+class LatentImage:
     def __init__(
-        self, crops: Sequence[Sight], side: int, linear: bool, inked: bool = False
+        self, crops: Sequence[GreyPlanes], side: int, linear: bool, inked: bool = False
     ) -> None:
         """For kernels of up to this side. The crops are laid below one another."""
         heights, widths = zip(*(crop.stored.shape for crop in crops), strict=True)
@@ -79,16 +86,18 @@ class Sketch:
         self.sign = sign = np.float32(-1 if inked else 1)
         self.floor = sign * _mean(ndimage.minimum_filter(sign * y, side, mode="wrap"), side)
 
-    def refined(self, kernel: np.ndarray, care: Care) -> np.ndarray:
+    def refined(self, kernel: np.ndarray, schedule: Schedule) -> np.ndarray:
         ahead = kernel
-        for step, weight in enumerate(np.geomspace(care.first, care.last, care.steps).tolist()):
-            new = tidied(self.kernel_for(self.drawn(ahead, weight), ahead, weight, care.ridge))
+        for step, weight in enumerate(
+            np.geomspace(schedule.first, schedule.last, schedule.steps).tolist()
+        ):
+            new = tidied(self.kernel_for(self.solved(ahead, weight), ahead, weight, schedule.ridge))
             ahead = np.maximum(new + _MOMENTUM * (step > 0) * (new - kernel), 0)
             kernel, ahead = new, ahead / ahead.sum()
         return kernel
 
-    def drawn(self, kernel: np.ndarray, weight: float) -> np.ndarray:
-        """The sketch. `self.again` is then what the kernel makes of it."""
+    def solved(self, kernel: np.ndarray, weight: float) -> np.ndarray:
+        """The latent image. `self.again` is then what the kernel makes of it."""
         fourier = self.fourier
         self.response = response = self._response(kernel)
         power, target = np.abs(response) ** 2, fourier.forward(self.y) * response.conj()
