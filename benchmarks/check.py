@@ -9,26 +9,34 @@ from PIL import Image
 from scipy import ndimage
 
 from deblurcli import restore
-from deblurcli.check.verdict import Check
+from deblurcli.pipeline import restoration
+from deblurcli.pipeline.assembly import Assembly
 
 CAMERA = Path(__file__).parents[1] / "sample_images" / "truth" / "camera.png"
 
 
 def seconds(image):
     """Of the check, and of all the rest, in one restoration."""
-    judge, spent = Check.judge, []
+    spent = {}
 
-    def timed(*arguments):
-        start = time.perf_counter()
-        finding = judge(*arguments)
-        spent.append(time.perf_counter() - start)
-        return finding
+    def timed(function):
+        def call(*arguments):
+            start = time.perf_counter()
+            value = function(*arguments)
+            spent[function.__name__] = time.perf_counter() - start
+            return value
+
+        return call
 
     start = time.perf_counter()
-    with patch.object(Check, "judge", timed):
+    with (
+        patch.object(Assembly, "run", timed(Assembly.run)),
+        patch.object(restoration, "restore_channel", timed(restoration.restore_channel)),
+    ):
         result = restore(image, "gaussian:sigma=2")
-    assert (result.verdict, len(spent)) == ("good", 1)
-    return spent[0], time.perf_counter() - start - spent[0]
+    assert (result.verdict, result.warnings) == ("good", ())
+    check = spent["restore_channel"] - spent["run"]
+    return check, time.perf_counter() - start - check
 
 
 def main():

@@ -18,6 +18,7 @@ from deblurcli.pipeline.result import Result
 from deblurcli.psf.fit import fit_kernel
 from deblurcli.psf.taps import Psf, psf_from_array
 from deblurcli.settings.loader import load_preset
+from deblurcli.settings.migration import outdated
 from deblurcli.settings.preset import Preset
 
 __all__ = ["Result", "restore"]
@@ -76,7 +77,8 @@ def restore(
     known = None if named else _given_psf(kernel, pixels.shape, axes)
     chosen, _, psf = fit_kernel(chosen if named else chosen.replace(kernel=None), [exposure], known)
     chosen = chosen.replace(kernel=None) if psf.estimate else chosen
-    return restore_exposure(exposure, psf, chosen, Resources())
+    result = restore_exposure(exposure, psf, chosen, Resources())
+    return replace(result, warnings=(*result.warnings, *outdated(preset)))
 
 
 def _with_alpha(

@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Iterator
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -45,6 +46,18 @@ def test_imports_point_down_the_table() -> None:
         and name.split(".")[1] not in ("__version__", *LAYERS[LAYERS.index(layer) :])
     ]
     assert upward == []
+
+
+def test_no_modules_import_each_other_in_a_circle() -> None:
+    trees = {
+        ".".join(path.with_suffix("").parts).removesuffix(".__init__"): (path, tree)
+        for path, _, tree in modules()
+    }
+    graph = {
+        module: {n if n in trees else n.rpartition(".")[0] for n in imports(*found)} & trees.keys()
+        for module, found in trees.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) == len(trees)  # A circle raises.
 
 
 def test_only_the_command_line_prints_or_exits() -> None:

@@ -9,10 +9,10 @@ from pathlib import Path
 from deblurcli.files.formats.table import format_of_name
 from deblurcli.runtime.threads import hold_blas, limit_threads
 from training import doubts, judging, rounds, weights
-from training.cases import MIXED, PHOTOGRAPHS
+from training.cases import CORRELATED, DIM, MIXED, PHOTOGRAPHS, SHARP
 from training.photographs import PAGES
 
-_DOUBT_CASES, _BLIND_CASES = 2000, PAGES + 130
+_DOUBT_CASES, _BLIND_CASES = 1300, PAGES + 130
 
 
 def main() -> None:
@@ -32,7 +32,9 @@ def main() -> None:
     if asked.only in (None, "weights"):
         with ProcessPoolExecutor(initializer=limit_threads, initargs=(1,)) as pool:
             one = partial(weights.example, pictures=pictures, cache=asked.cache)
-            weights.fit_weights(list(pool.map(one, [*MIXED, *PHOTOGRAPHS])))
+            weights.fit_weights(
+                list(pool.map(one, [*MIXED, *PHOTOGRAPHS, *DIM, *SHARP, *CORRELATED]))
+            )
     if asked.only in (None, "rounds"):  # In new processes, which read the new rules.
         with ProcessPoolExecutor(initializer=limit_threads, initargs=(1,)) as pool:
             rounds.fit_rounds(pictures, pool)

@@ -7,19 +7,26 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from deblurcli.check.hidden import Lead
 from deblurcli.check.verdict import HARM, WRONG_KERNEL, Check
 from deblurcli.estimate.rules import Rule
 from deblurcli.pipeline.choice import choose
+from deblurcli.pipeline.rehearsal import rehearsal_for
 from deblurcli.settings.loader import load_preset
 from training.cases import make_case, score
+from training.chance import one_of
 from training.ladders import prepare
 from training.network import fit_rule, held_out, save
 
 _UNITS, _DECAY = 8, 4e-4
 _FIRST_SEED = 1_000_000
 """So that these are not the cases that the weights were fitted on."""
-_GROSS, _MISTUNED = 0.3, 0.25
-"""The shares of cases with a grossly wrong kernel, and with a strength up to 30 times off."""
+_GROSS, _MISTUNED, _DIM = 0.3, 0.25, 0.25
+"""The shares with a grossly wrong kernel, a strength up to 30 times off, and few photons."""
+_PRIORS, _VOLUME_PRIORS = (
+    {"auto": 0.45, "tv": 0.45, "roughness": 0.1},
+    {"tv": 0.5, "roughness": 0.5},
+)
 _WORSE, _BETTER = -0.3, 0.5
 """dB over the input. In between either verdict is fair."""
 
@@ -35,14 +42,19 @@ class Example(NamedTuple):
 def example(number: int, pictures: list[Path]) -> Example | None:
     rng = np.random.default_rng([number, 1])
     gross, mistuned = rng.random() < _GROSS, rng.random() < _MISTUNED
-    trial = prepare(make_case(_FIRST_SEED + number, pictures, "gross" if gross else None))
+    dim = rng.random() < _DIM
+    trial = prepare(make_case(_FIRST_SEED + number, pictures, "gross" if gross else None, dim))
     found, strength = trial.survey(), 30 ** rng.uniform(-1, 1) if mistuned else 1.0
-    term = "tv" if rng.random() < 0.3 or len(trial.psf.size) == 3 else "patches"
+    term = one_of(rng, _VOLUME_PRIORS if len(trial.psf.size) == 3 else _PRIORS)
     asked = load_preset(None, {"strength": strength, "regulariser": term})
-    image = trial.restore(choose(asked, trial.sample, trial.psf, found))
+    preset = choose(asked, trial.sample, trial.psf, found)
+    image = trial.restore(preset)
     plane = trial.source.layout.plane(image, ())
-    check = Check(trial.sample, found, trial.psf, trial.source.layout.extent)
-    measured = list(check.measures([plane[:, *window] for _, window in trial.sample.places]))
+    check = Check(trial.sample, found, trial.psf, trial.source.layout.extent, False)
+    rehearsal = rehearsal_for(check, trial.sample, preset)
+    behind = rehearsal.behind(rehearsal.errors(preset)) if rehearsal else Lead()
+    crops = [plane[:, *window] for _, window in trial.sample.places]
+    measured = list(check.measures(crops, behind))
     return (
         Example(measured[0], score(trial.case, image), gross, mistuned, trial.case.group)
         if measured

@@ -36,8 +36,8 @@ def kernel_pair(rng: Rng, scene: str, error: str) -> tuple[np.ndarray, ...]:
     kinds = ["gaussian", "moffat", "disk", "box", "motion", "shake", "none"]
     shares = (
         [0.2, 0.08, 0.17, 0.07, 0.1, 0.35, 0.03]
-        if scene in ("photo", "colour")
-        else [0.25, 0.6, 0.07, 0, 0.03, 0.05, 0]
+        if scene in ("photo", "colour", "drawing", "night")
+        else [0.3, 0.42, 0.14, 0, 0.03, 0.11, 0]
     )
     kind, size = rng.choice(kinds, p=shares), rng.random()
     kind = "shake" if error == "measured" else kind

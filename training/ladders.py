@@ -12,7 +12,6 @@ import numpy as np
 from deblurcli.estimate.sample import Sample, sample_of
 from deblurcli.estimate.survey import Survey, survey
 from deblurcli.estimate.validity import open_source
-from deblurcli.estimate.weight import count_level
 from deblurcli.files.picture import Picture
 from deblurcli.image.exposure import Exposure
 from deblurcli.image.source import Source
@@ -25,13 +24,13 @@ from deblurcli.settings.loader import load_preset
 from deblurcli.settings.preset import Resolved
 from deblurcli.settings.sections.noise import AutoNoise
 from deblurcli.settings.sections.objective import PatchTerm, TermSettings, TvTerm
-from training.cases import Case, make_case, score
+from training.cases import CORRELATED, DIM, Case, make_case, score
 
 Ladder = dict[float, float]
 """Scores in dB by the logarithm of a value."""
 
 _RUNG = math.log(2)
-_MOST_RUNGS = 8
+_MOST_RUNGS = 7
 
 
 class Trial(NamedTuple):
@@ -82,10 +81,10 @@ def _top(ladder: Ladder) -> float:
 
 
 def ladders_of(seed: int, pictures: list[Path], cache_folder: Path) -> dict[str, Ladder]:
-    """For TV's `weight` and `knee`; for the patch stage, its `strength` and `balance`.
+    """For TV's `weight` and `knee`; for the patch stage, its `size` and `balance`.
 
     With the stage's pull p and level l these are √(p·l) and √(l/p), which hardly interact.
-    Weights and pulls are those of the `l2` fidelity and of one channel.
+    Weights and pulls are those of one channel.
     """
     path = cache_folder / f"ladders-{seed}.pickle"
     if path.exists():
@@ -93,35 +92,34 @@ def ladders_of(seed: int, pictures: list[Path], cache_folder: Path) -> dict[str,
     trial = prepare(make_case(seed, pictures))
     found = trial.survey()
     preset = choose(load_preset(None), trial.sample, trial.psf, found)
-    fidelity = preset.fidelity
-    unit = 1 / count_level(found, fidelity.shift) if fidelity.type == "kl" else 1.0
-    colour, (sigma, transfer, *_) = found.channels**0.5, found.spectrum
+    colour, sigma, transfer = found.channels**0.5, found.sigma, found.transfer[3]
 
     @cache
     def scored(term: TermSettings) -> float:
         return score(trial.case, trial.restore(preset.replace(regulariser=(term,))))
 
     def tv(weight: float, knee: float) -> float:
-        return scored(TvTerm(weight=unit * colour * math.exp(weight), knee=math.exp(knee)))
+        return scored(TvTerm(weight=colour * math.exp(weight), knee=math.exp(knee)))
 
-    def patches(strength: float, balance: float) -> float:
-        level, pull = math.exp(strength + balance), math.exp(strength - balance)
-        pilot = PILOT_SHARE * unit * colour * math.exp(weight)
+    def patches(size: float, balance: float) -> float:
+        level, pull = math.exp(size + balance), math.exp(size - balance)
+        pilot = PILOT_SHARE * colour * math.exp(weight)
         return scored(
-            PatchTerm(weight=pilot, knee=math.exp(knee), level=level, coupling=unit * pull / level)
+            PatchTerm(weight=pilot, knee=math.exp(knee), level=level, coupling=pull / level)
         )
 
     # Rough starts, which only save rungs.
     knee = math.log(0.07 * found.contrast * min(found.evenness / 0.6, 1) ** 3)
-    guess = math.log(0.6 * sigma * (found.contrast / sigma) ** 0.33 * transfer**0.6)
+    guess = math.log(0.7 * sigma * (found.contrast / sigma + 1) ** 0.2 * (transfer + 1e-3) ** 0.6)
     ladders = {"weight": climb(lambda w: tv(w, knee), guess)}
     weight = _top(ladders["weight"])
-    ladders["knee"] = climb(lambda k: tv(weight, k), knee, math.log(3), 3)
-    if not found.volume:
-        strength = (math.log(0.45 * sigma**2) + max(weight - guess, 0)) / 2
-        balance = strength - weight - math.log(1.7)
-        strength = _top(first := climb(lambda s: patches(s, balance), strength, _RUNG / 2))
-        ladders["balance"] = climb(lambda b: patches(strength, b), balance, _RUNG, 5)
-        ladders["strength"] = first
+    ladders["knee"] = climb(lambda k: tv(weight, k), knee, math.log(3), 4)
+    # The patch stage is slow and less sensitive, so fewer cases serve.
+    if not found.volume and seed % 3 == 0 and seed not in DIM and seed not in CORRELATED:
+        size = (math.log(0.45 * sigma**2) + max(weight - guess, 0)) / 2
+        balance = size - weight - math.log(1.7)
+        size = _top(first := climb(lambda s: patches(s, balance), size, _RUNG / 2))
+        ladders["balance"] = climb(lambda b: patches(size, b), balance, _RUNG, 5)
+        ladders["size"] = first
     path.write_bytes(pickle.dumps(ladders))
     return ladders

@@ -73,3 +73,33 @@ def cells(rng: Rng, shape: tuple[int, ...]) -> np.ndarray:
         ndimage.gaussian_filter(light, rng.uniform(0.2, 0.8))
         + between(rng, 0.005, 0.5) * shares.max()
     )
+
+
+def drawing(rng: Rng, shape: tuple[int, ...]) -> np.ndarray:
+    """Even regions with sharp edges, from large patches down to strokes and stripes."""
+    stretch = rng.permutation([1, 1 if rng.random() < 0.7 else between(rng, 3, 30)])
+    field = ndimage.gaussian_filter(rng.normal(size=shape), between(rng, 1.5, 15) * stretch)
+    edges = np.sort(rng.normal(0, field.std(), rng.integers(1, 5)))
+    greys = rng.random(len(edges) + 1) + between(rng, 0.003, 0.3)
+    light = greys[np.searchsorted(edges, field)] * np.exp(
+        between(rng, 0.002, 0.2) * random_field(rng, shape, 1.6)
+    )
+    return ndimage.gaussian_filter(light, rng.uniform(0.3, 0.8))
+
+
+def night(rng: Rng, path: Path, shape: tuple[int, ...]) -> np.ndarray:
+    """A photograph in linear light, with a few lights that are far brighter than the rest."""
+    light = (photograph_crop(rng, path, shape, False) / 255) ** 2.2 + 0.002
+    count, lights = rng.integers(1, 7), np.zeros(shape)
+    lights[*(rng.integers(n, size=count) for n in shape)] = between(rng, 30, 1e4) * rng.random(
+        count
+    )
+    return light + light.mean() * ndimage.gaussian_filter(lights, rng.uniform(0.5, 2))
+
+
+def specimen(rng: Rng, shape: tuple[int, ...]) -> np.ndarray:
+    """A few textured bodies on a ground that is almost black."""
+    outline = ndimage.gaussian_filter(rng.normal(size=shape), between(rng, 4, 30))
+    inside = outline > np.percentile(outline, 100 - between(rng, 3, 60))
+    light = inside * np.exp(rng.uniform(0, 0.6) * random_field(rng, shape, 1.7))
+    return ndimage.gaussian_filter(light, between(rng, 0.6, 4)) + between(rng, 0.001, 0.03)

@@ -14,7 +14,7 @@ from training.cases import make_case
 from training.ladders import Ladder, ladders_of, prepare
 from training.network import fit_rule, held_out, save
 
-_OUTPUTS = ["weight", "knee", "strength", "balance"]
+_OUTPUTS = ["weight", "knee", "size", "balance"]
 _GRID = np.linspace(-12, 8, 801)
 _UNITS, _DECAY = 8, 1e-3
 _HEAVY = 0.3
@@ -32,8 +32,8 @@ class Example(NamedTuple):
 def example(seed: int, pictures: list[Path], cache: Path) -> Example:
     ladders, case = ladders_of(seed, pictures, cache), make_case(seed, pictures)
     found = prepare(case).survey()
-    sigma = math.log(found.spectrum.sigma)
-    units = {"weight": sigma, "knee": math.log(found.contrast), "strength": sigma, "balance": 0.0}
+    sigma = math.log(found.sigma)
+    units = {"weight": sigma, "knee": math.log(found.contrast), "size": sigma, "balance": 0.0}
     regrets = [
         _regret(ladders[key], units[key]) if key in ladders else 0 * _GRID for key in _OUTPUTS
     ]
@@ -86,7 +86,7 @@ def fit_weights(examples: Sequence[Example]) -> None:
     }
     for name, values in {
         "tv": tv,
-        "patches": patches[kinds != "stack"],
+        "patches": patches[regrets[:, 2].any(1)],
         **{f"tv on {k}": tv[kinds == k] for k in sorted(set(kinds))},
     }.items():
         scores[name] = [

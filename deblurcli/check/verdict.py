@@ -1,4 +1,8 @@
-"""From a result's symptoms to a doubt in plain words, or none."""
+"""From the evidence on a result to a doubt in plain words, or none.
+
+The check does not use the noise model or the weight rule, whose mistakes it is there to catch. From
+the survey it takes only the crops.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,31 +12,32 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from deblurcli.check.rivals import race
-from deblurcli.check.symptoms import sources, symptoms
-from deblurcli.estimate import weight
+from deblurcli.check.hidden import Lead
+from deblurcli.check.rivals import off_centre, race
+from deblurcli.check.symptoms import light_lost, sources, symptoms
 from deblurcli.estimate.neighbours import seeing
-from deblurcli.estimate.regions import View, grey_of
 from deblurcli.estimate.rules import fitted
 from deblurcli.estimate.sample import Sample
 from deblurcli.estimate.survey import Survey
+from deblurcli.estimate.views import View, grey_of
 from deblurcli.psf.taps import Psf
 from deblurcli.runtime.threads import in_halves
 
-HARM = 0.4
-"""The fitted chance of a result worse than its input, from which on it is doubted."""
-WRONG_KERNEL = 0.9
-"""The fitted chance of a grossly wrong kernel that is a doubt in itself."""
+HARM, WRONG_KERNEL = 0.5, 0.9
+"""The fitted chances, of a result worse than its input and of a grossly wrong kernel, from which on
+a result is doubted. These limits and all that follow are set by hand."""
 _CLEAR = 0.1
 """If both chances are below this on two crops, the others could hardly turn the mean."""
-_LOST = 0.04
-"""The share of the sources that may be lost, beyond the few that noise accounts for."""
+_LOST_SOURCES, _LOST_LIGHT = 0.04, 0.1
+"""The shares of the stars or spots and of the light that may be lost."""
+_SHIFT = 1
+"""Pixels off centre, from which on a kernel is doubted. One of even size is off by a half."""
 _LEAST_STARS, _WIDTH = 5, 1.2
 """So many bright stars show that a PSF is off by more than this factor."""
 _LEAST_SIDE = 48
 """A smaller crop says too little."""
 _STRONGER, _WEAKER = "try a --strength 3 times as large", "try a --strength a third as large"
-_CLEAR_LEAD = {"sharp": 0.1, "turned": 0.1, "reversed": 0.01, "narrower": 0.1}
+_CLEAR_LEAD = {"sharp": 0.1, "turned": 0.1, "reversed": 0.02, "narrower": 0.1}
 _RIVALS = {
     "sharp": "it looks as if it had no such blur at all",
     "turned": "a mirrored or turned copy fits it better",
@@ -42,8 +47,6 @@ _RIVALS = {
 
 
 class Finding(NamedTuple):
-    badness: float = 0.0
-    """The worst measure over its limit. From 1 on the result is doubtful."""
     doubt: str | None = None
     """What is wrong and what to try."""
     mendable: bool = False
@@ -54,60 +57,59 @@ class Check:
     """Of one channel. What depends on the input alone is measured once."""
 
     def __init__(
-        self,
-        sample: Sample,
-        survey: Survey,
-        psf: Psf,
-        extent: tuple[int, ...],
-        inexact: bool = False,
+        self, sample: Sample, survey: Survey, psf: Psf, extent: tuple[int, ...], estimated: bool
     ) -> None:
-        """An `inexact` kernel counts as estimated, as when a record repeats a blind run."""
-        self.survey, self.psf = survey, psf
-        self.estimated = inexact or psf.estimate is not None
+        """`estimated` says that the kernel was found from the image, in this run or an earlier."""
+        self.psf, self.estimated, self.live = psf, estimated, survey.live
         numbers = [number for number, live in enumerate(survey.live) if live.any()]
         self.crops = [
             (number, view, replace(psf, view=(extent, sample.places[number][1])))
             for number, view in zip(numbers, survey.views, strict=False)
             if min(view.grey.shape[-2:]) >= _LEAST_SIDE and np.ptp(view.grey) > 0
         ]
+        self.flat = len(extent) == 2
         self.rivals: dict[int, dict[str, float]] = {}
 
-    def measures(self, results: Sequence[np.ndarray]) -> Iterator[dict[str, float]]:
-        """For each crop that can be judged. `results` are those of the sample's crops."""
+    def measures(self, results: Sequence[np.ndarray], behind: Lead) -> Iterator[dict[str, float]]:
+        """For each crop that can be judged. The arguments are those of `judge`."""
 
         def measure(crop: tuple[int, View, Psf]) -> dict[str, float]:
             number, view, psf = crop
             if number not in self.rivals:
-                self.rivals[number] = race(view, _central(psf, view), self.survey)
-            own = symptoms(view, self._grey(results, number), psf, self.survey)
-            return weight.measures(self.survey) | self.rivals[number] | own
+                self.rivals[number] = race(view, _central(psf, view))
+            shared = {"hidden": behind.mean, "volume": float(not self.flat)}
+            return shared | self.rivals[number] | symptoms(view, self._grey(results, number), psf)
 
         for first in range(0, len(self.crops), 2):
             pair = self.crops[first : first + 2]
             yield from in_halves(measure, pair, sum(view.grey.size for _, view, _ in pair))
 
-    def judge(self, results: Sequence[np.ndarray]) -> Finding:
+    def judge(self, results: Sequence[np.ndarray], behind: Lead) -> Finding:
+        """`results` are those of the sample's crops, and `behind` is the lead of a plain smoothing
+        over the restoration on hidden pixels."""
         if not self.crops:
             return Finding()
         measured, odds = [], []
-        for crop in self.measures(results):
+        for crop in self.measures(results, behind):
             measured.append(crop)
             odds.append(fitted("doubts")(crop))
             if len(odds) == 2 and all(expit(v) < _CLEAR for each in odds for v in each.values()):
                 break
-        harm, kernel = (
-            float(expit(np.mean([each[key] for each in odds]))) for key in ("harm", "kernel")
-        )
+        harm, kernel = (expit(np.mean([each[key] for each in odds])) for key in ("harm", "kernel"))
+        if self.psf.taps.size == 1:  # The rule's measures are relative to what the blur changes.
+            harm = kernel = 0
         mean = {key: float(np.mean([each[key] for each in measured])) for key in measured[0]}
-        # In a shaken photograph, peaks are parts of the lamps' streaks, and are meant to go.
-        shaken = self.estimated and self.survey.channels > 1
-        lost = Finding() if shaken else self._lost(results)
-        badness = float(max(harm / HARM, kernel / WRONG_KERNEL, lost.badness))
-        if badness < 1:
-            return Finding(badness)
-        if kernel > 0.5:
-            return Finding(badness, _blame_kernel(mean, self.estimated))
-        return Finding(badness, lost.doubt or _blame_weight(mean), True)
+        if shifted := self._shifted():
+            return Finding(shifted)
+        turned = mean["reversed"] > _CLEAR_LEAD["reversed"]  # Only this measure sees half a turn.
+        if turned or kernel >= (0.5 if harm >= HARM else WRONG_KERNEL):
+            return Finding(_blame_kernel(mean, self.estimated))
+        # In a shaken photograph, peaks are parts of the lights' streaks, and are meant to go.
+        doubt = None if self.estimated else self._lost_sources(results)
+        doubt = doubt or self._lost_light(results)
+        if not doubt and (harm >= HARM or behind.clear):
+            doubt = _blame_weight(mean, behind)
+        return Finding(doubt, doubt is not None)
 
     def judge_sky(
         self, results: Sequence[np.ndarray], widths: Sequence[list[float]], target: float
@@ -123,27 +125,46 @@ class Check:
                 doubt = (
                     f"the stars are clearly {'narrower' if width < 1 else 'wider'} than the kernel"
                 )
-                return Finding(1.0, f"{doubt}; check its width and pixel scale, or try -k stars")
-        lost = self._lost(results)
-        if lost.doubt and target > own:
+                return Finding(f"{doubt}; check its width and pixel scale, or try -k stars")
+        lost = self._lost_sources(results)
+        if lost and target > own:
             doubt = f"the input's stars are only {own:.2g} pixels wide, so the result is softer"
-            return Finding(lost.badness, f"{doubt}; try a smaller --target-fwhm")
-        return lost._replace(mendable=False)
+            return Finding(f"{doubt}; try a smaller --target-fwhm")
+        return Finding(self._shifted() or lost)
 
-    def _lost(self, results: Sequence[np.ndarray]) -> Finding:
-        counts = [
-            sources(view, self._grey(results, n), psf, self.survey) for n, view, psf in self.crops
-        ]
+    def _shifted(self) -> str | None:
+        shift = off_centre(self.psf.taps.mean((0, 1)))
+        doubt = (
+            f"the kernel is off centre, which shifts the result by {shift:g} pixels; "
+            "centre it with `deblur kernel PSF --prepare -o centred.tif`"
+        )
+        return doubt if shift >= _SHIFT else None
+
+    def _lost_sources(self, results: Sequence[np.ndarray]) -> str | None:
+        """Not in a volume, where too much of a peak's light comes from beyond the crop."""
+        crops = self.crops if self.flat else ()
+        counts = [sources(view, self._grey(results, n), psf) for n, view, psf in crops]
         found, lost = np.sum([(0, 0), *counts], 0)
-        badness = float(lost / (_LOST * found + 2))
         doubt = (
             f"{lost} of {found} stars or spots that were checked came out fainter; "
             f"{_WEAKER}, or give the noise with --noise"
         )
-        return Finding(badness, doubt, True) if badness >= 1 else Finding(badness)
+        return doubt if lost >= _LOST_SOURCES * found + 2 else None
+
+    def _lost_light(self, results: Sequence[np.ndarray]) -> str | None:
+        """Not in a volume, whose haze may come from beyond it, nor where lights are saturated."""
+        crops = [(n, view) for n, view, _ in self.crops if self.flat and not view.saturated.any()]
+        sums = [light_lost(view, self._grey(results, n)) for n, view in crops]
+        lost, light = np.sum([(0, 0), *sums], 0)
+        if abs(lost) <= _LOST_LIGHT * light:
+            return None
+        return (
+            f"the result has at least {abs(lost) / light:.0%} {'less' if lost > 0 else 'more'} "
+            "light than the input; check the bounds, or give the noise with --noise"
+        )
 
     def _grey(self, results: Sequence[np.ndarray], number: int) -> np.ndarray:
-        return grey_of(results[number][self.survey.live[number]])
+        return grey_of(results[number][self.live[number]])
 
 
 def _central(psf: Psf, view: View) -> np.ndarray:
@@ -170,10 +191,13 @@ def _blame_kernel(mean: dict[str, float], estimated: bool) -> str:
     )
 
 
-def _blame_weight(mean: dict[str, float]) -> str:
+def _blame_weight(mean: dict[str, float], behind: Lead) -> str:
     if mean["grain"] > math.log(1.5):
         times = math.exp(mean["grain"])
         return f"the result is {times:.1f} times as grainy as the input; {_STRONGER}"
-    if mean["residual"] > math.log(1.2) or mean["coarse residual"] > math.log(1.5):
+    # White noise keeps a third of its size in a mean of nine pixels, and a scene keeps more.
+    if mean["coarse residual"] > math.log(0.5) and mean["grain"] < 0:
         return f"the result misses detail in the data; {_WEAKER}, or check the kernel"
+    if behind.clear:
+        return f"a plain smoothing predicts hidden pixels better than the result; {_STRONGER}"
     return f"the result overshoots, and may be worse than the input; {_STRONGER}"

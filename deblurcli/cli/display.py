@@ -105,7 +105,7 @@ def brief(record: Record, section: str) -> str:
     words = re.split("[:, ]", section_spec(record, section))
     if section == "regulariser":
         words = [word for word in words if "=" not in word or word.startswith(("weight=", "p="))]
-    idle = ("=true", "=false", "=none", *("=0",) * (section == "fidelity"))
+    idle = ("=true", "=false", "=none", "correlation=0", *("=0",) * (section == "fidelity"))
     return " ".join(word for word in words if not word.endswith(idle))
 
 

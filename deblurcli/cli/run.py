@@ -99,6 +99,7 @@ def run(
     from deblurcli.psf.table import kernel_files
     from deblurcli.records.replay import earlier_run
     from deblurcli.runtime.memory import reuse_freed_memory
+    from deblurcli.settings.migration import outdated
 
     reuse_freed_memory()
     check_preset(preset)
@@ -126,6 +127,7 @@ def run(
         crop=part,
         variance=variance,
         further=tuple(settings.load(n + 1) for n in range(earlier.further if earlier else 0)),
+        warnings=outdated(settings.preset),
     )
     plan = make_plan(
         files.inputs,

@@ -1,4 +1,7 @@
-"""Impulses and hot pixels: single pixels that no blurred scene could have made."""
+"""Impulse noise: a share of the pixels, anywhere in the image, replaced by unrelated values.
+
+All numbers in this file are set by hand.
+"""
 
 from collections.abc import Sequence
 from itertools import islice
@@ -6,14 +9,17 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from deblurcli.estimate.faults import blurs_points
+from deblurcli.estimate.levels import quantum
 from deblurcli.estimate.neighbours import box_mean, fill, ring
+from deblurcli.estimate.variance import Variance
 from deblurcli.model.blur import Blur
 from deblurcli.model.fidelities import Huber
 from deblurcli.model.functionals import GroupNorm
 from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Problem, Term
 from deblurcli.settings.sections.algorithms import Engine
-from deblurcli.solvers import engine
+from deblurcli.solvers import auto
 
 Kind = Literal["salt-and-pepper", "random"]
 
@@ -30,21 +36,37 @@ class Impulses(NamedTuple):
         return self.density >= _LEAST_DENSITY[self.kind]
 
 
-def detect_impulses(crops: Sequence[np.ndarray], step: float, taps: np.ndarray) -> Impulses:
-    """`step` is the values' quantum, and `taps` the kernel."""
+def detect_impulses(
+    crops: Sequence[np.ndarray], finest: Variance | None, taps: np.ndarray
+) -> Impulses:
+    """`finest` is the variance that the crops show, impulses and all, and `taps` is the kernel."""
     low, high = min(map(np.nanmin, crops)), max(map(np.nanmax, crops))
     span, stride = high - low, len(crops) + 1
     centre = np.concatenate([crop[..., ::stride, :] for crop in crops], axis=None)
     around = np.hstack([np.reshape([n[..., ::stride, :] for n in ring(c)], (8, -1)) for c in crops])
     known = ~np.isnan(centre + around.sum(0))
     centre, around = centre[known], np.sort(around[:, known], axis=0)
-    # A handful of levels, mostly the darkest, are single photons.
-    if not centre.size or (span <= 16 * step and np.median(centre) <= low + span / 4):
+    # Among a handful of levels, rounding alone makes pixels stand out.
+    few = span <= 16 * quantum(centre)
+    if not centre.size or few or (finest and finest.gain and _are_counts(crops, low, finest.gain)):
         return Impulses("random", 0.0)
     found, dark = _extremes(centre, around, low, high) or _strays(centre, around, low, span)
     # Under a narrow kernel a star or a speck is a single pixel too, so more proof is needed.
     proven = dark > 0.1 and (found.kind != "random" or found.density > 0.02)
-    return found if proven or sharpness(taps) is not None else found._replace(density=0.0)
+    return found if proven or blurs_points(taps) else found._replace(density=0.0)
+
+
+def _are_counts(crops: Sequence[np.ndarray], low: float, gain: float) -> bool:
+    """Whether pixels are at the lowest value as often as counting photons leaves them empty.
+
+    A mean of n photons does so with the chance exp(−n), while impulses ignore the brightness.
+    """
+    photons = np.concatenate([box_mean(crop - low, 9)[~np.isnan(crop)] for crop in crops]) / gain
+    empty = np.concatenate([crop[~np.isnan(crop)] == low for crop in crops])
+    bright = photons >= np.percentile(photons[::7], 90)
+    expected = np.exp(-photons.clip(0))
+    errors = [abs(expected[part].mean() - empty[part].mean()) for part in (bright, ~bright)]
+    return max(errors) < 0.5 * empty.mean()
 
 
 def _extremes(
@@ -108,51 +130,6 @@ def far_from_median(plane: np.ndarray, sigma: float) -> np.ndarray:
     return np.abs(plane - usual) > 3 * sigma + 0.7 * spread
 
 
-def hot_pixels(plane: np.ndarray, sigma: np.ndarray | float, taps: np.ndarray) -> np.ndarray:
-    """Pixels that stand out of their neighbours further than a point source can."""
-    limit = sharpness(taps)
-    if limit is None or min(plane.shape[-2:]) < 3:
-        return np.zeros(plane.shape, bool)
-    around = ring(plane)
-    top, bottom = _predictions(around)
-    excess = np.fmax(plane - top, bottom - plane)
-    top -= bottom
-    for rim in (np.s_[..., [0, -1], :], np.s_[..., 1:-1, [0, -1]]):
-        top[rim] *= 3  # Mirroring turns a slope into a cusp.
-    found = (excess > 6 * sigma) & (excess > (1.3 * limit + 0.5) * top)
-    # A rounded peak is mostly explained by its neighbours' curvature; a spike is not.
-    weights = np.array([-1, 2, -1, 2, 2, -1, 2, -1]) / 4
-    curved = sum(weight * side[found] for weight, side in zip(weights, around, strict=True))
-    found[found] = np.abs(plane[found] - curved) > 0.8 * excess[found]
-    # Borderline ones are believed only on a sensor that has several beyond doubt.
-    sure = excess[found] > (3 * limit + 2) * top[found]
-    found[found] = sure | (sure.sum() >= 5)
-    return found
-
-
-def _predictions(around: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """The largest and the smallest mean of two opposite neighbours. A slope changes neither."""
-    top = (around[0] + around[7]) / 2
-    bottom = top.copy()
-    for first in (1, 2, 3):
-        mean = (around[first] + around[7 - first]) / 2
-        np.maximum(top, mean, out=top)
-        np.minimum(bottom, mean, out=bottom)
-    return top, bottom
-
-
-def sharpness(taps: np.ndarray) -> float | None:
-    """How far a point's image rises above its neighbours, over their range.
-
-    None if the kernel is so narrow that a point looks like a hot pixel.
-    """
-    top, bottom = _predictions(ring(taps, "constant"))
-    peaks = (taps > top) & (taps > 0.1 * taps.max())
-    if (top < 0.15 * taps)[peaks].any():
-        return None
-    return float(((taps - top)[peaks] / np.maximum(top - bottom, 0.3 * top)[peaks]).max(initial=0))
-
-
 _ROUNDS, _STEPS = 3, 15
 
 
@@ -165,7 +142,7 @@ def random_impulses(plane: np.ndarray, blur: Blur, sigma: float) -> np.ndarray:
         fidelity = Huber(
             fill(plane.copy(), missing), (~missing).astype(np.uint8), 1.5 * sigma or 1.0
         )
-        steps = engine.iterate(Problem(blur, fidelity, (tv,), None), Engine())
+        steps = auto.iterate(Problem(blur, fidelity, (tv,), None), Engine())
         residual = np.abs(plane - blur.apply(next(islice(steps, _STEPS, None)).x))
         # The fit is looser at edges, and the cut follows it.
         local = 1.25 * box_mean(np.where(missing, np.nan, residual), 5)

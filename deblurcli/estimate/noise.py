@@ -1,20 +1,18 @@
-"""The noise in an image's finest detail, and how it grows with brightness."""
+"""The noise model's deviation for each pixel, and two quick measures of noise."""
 
 from collections.abc import Sequence
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
-from deblurcli.estimate.neighbours import box_mean, robust_rms
+from deblurcli.estimate.neighbours import robust_rms, smoothed
 from deblurcli.settings.sections.noise import Noise
 
-
-class Variance(NamedTuple):
-    """A value v has the variance gain·v + base."""
-
-    gain: float
-    base: float
+NOISE_FLOOR = 2e-3
+"""Of the contrast. No kernel is exact enough to trust an image further. Set by hand."""
+_LEAST_PHOTONS = 0.25
+"""No pixel counts as darker than this. Derived: a lone photon raises the local mean by up to 1/9,
+and would otherwise give its own neighbourhood a larger variance than the rest."""
 
 
 def white_sigma(crops: Sequence[np.ndarray], variances: Sequence[np.ndarray] = ()) -> float:
@@ -46,52 +44,34 @@ def banding(crops: Sequence[np.ndarray]) -> float:
     return float(np.sqrt(max(2 * np.mean(variances[1:] or 0), 0)))
 
 
-def variance_line(crops: Sequence[np.ndarray], lowest: float) -> Variance | None:
-    """The line through variance against brightness, if it fits clearly better than a constant."""
-    bins = _variances(crops)
-    # Next to the darkest value, clipping lowers the variance of any noise.
-    clear = bins[bins[:, 0] - lowest > 1.5 * np.sqrt(bins[:, 1])]
-    mean, variance = (clear if len(clear) >= 3 else bins).T
-    if len(mean) < 3 or np.ptp(mean) == 0:
-        return None
-    gain, base = np.polyfit(mean, variance, 1, w=1 / variance)
-    fitted = gain * mean + base
-    if fitted.min() <= 0 or gain <= 0:
-        return None
-    misfit, spread = np.std(np.log(variance / fitted)), np.std(np.log(variance))
-    return Variance(float(gain), float(base)) if misfit < 0.6 * spread else None
-
-
 def _detail(crop: np.ndarray, orders: tuple[int, int]) -> np.ndarray:
     """Finite differences, scaled so that white noise keeps its size."""
     gain = np.prod([(1, 2, 6, 20)[order] for order in orders])
     return np.diff(np.diff(crop, orders[0], -2), orders[1], -1) / np.sqrt(gain)
 
 
-def _variances(crops: Sequence[np.ndarray]) -> np.ndarray:
-    """Rows of mean and variance, each from the flatter half of a band of brightness."""
-    columns = []
-    for crop in crops:
-        if min(crop.shape[-2:]) >= 5:
-            mean = box_mean(crop, 5)
-            slope = np.abs(mean[..., 2:, 1:-1] - mean[..., :-2, 1:-1])
-            slope += np.abs(mean[..., 1:-1, 2:] - mean[..., 1:-1, :-2])
-            table = np.stack([mean[..., 1:-1, 1:-1], slope, _detail(crop, (2, 2))]).reshape(3, -1)
-            columns.append(table[:, :: len(crops) | 1])
-    table = np.hstack(columns) if columns else np.empty((3, 0))
-    table = table[:, ~np.isnan(table.sum(0))]
-    table = table[:, np.argsort(table[0])]
-    edges = np.array([0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.87, 0.95, 0.985]) * table.shape[1]
-    rows = []
-    for mean, slope, detail in np.split(table, edges.astype(int), axis=1):
-        if len(mean) >= 200:
-            flat = slope <= np.median(slope)
-            rows.append((mean[flat].mean(), robust_rms(detail[flat], 5) ** 2))
-    return np.array([row for row in rows if row[1] > 0]).reshape(-1, 2)
-
-
 def deviation(noise: Noise, values: np.ndarray) -> np.ndarray | float:
-    """Of the noise in pixels of these values and of unit weight."""
+    """Of the noise in pixels whose expected values these are, and whose weight is 1."""
     if noise.type != "poisson":
         return noise.sigma
-    return np.sqrt(noise.gain * np.maximum(values - noise.offset, noise.gain) + noise.sigma**2)
+    light = np.maximum(values - noise.offset, _LEAST_PHOTONS * noise.gain)
+    return np.sqrt(noise.gain * light + noise.sigma**2)
+
+
+def pixel_share(correlation: float) -> float:
+    """The variance of a single pixel's noise, over that of the white noise of the same harm.
+
+    It is derived for white noise that a Gaussian has smoothed to this correlation.
+    """
+    return min(-np.log(max(correlation, 1e-6)) / np.pi, 1.0)
+
+
+def deviation_map(noise: Noise, image: np.ndarray) -> np.ndarray:
+    """The same for an image without gaps, whose local mean stands for the expected values."""
+    if noise.type != "poisson":
+        return np.broadcast_to(image.dtype.type(noise.sigma), image.shape)
+    # A narrow mean follows a pixel's own noise, and weights from it would take light away. So it
+    # counts only as far as it stands out from a wide one.
+    near, wide = smoothed(image, 3), smoothed(image, 11)
+    chance = deviation(noise, wide)
+    return np.asarray(deviation(noise, wide.clip(near - chance, near + chance)), image.dtype)

@@ -1,4 +1,7 @@
-"""How well a kernel explains an image's power spectrum, |K|²·S + N, whatever the smooth scene S."""
+"""How well a kernel explains an image's power spectrum, |K|²·S + N, whatever the smooth scene S.
+
+All numbers in this file are set by hand.
+"""
 
 import math
 from collections.abc import Sequence

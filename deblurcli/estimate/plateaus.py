@@ -2,6 +2,8 @@
 
 Both are judged by their rims. Blur lets a real black or white fade into its surroundings, so a
 region that ends in a step was not made by light.
+
+All numbers in this file are set by hand.
 """
 
 import math
@@ -41,7 +43,7 @@ def find_fills(source: Source, taps: np.ndarray | None) -> tuple[float, ...]:
                 rise = np.median(rises, 0)
                 near, coarse = rise[1 if within[1] else 0], _QUANTA * quantum(_finite(lines))
                 step = near >= max(_STEP * rise.max(), coarse) and rise[-1] > 0.6 * rise.max() > 0
-                # A bright fill begins at the frame, where a lamp would not.
+                # A bright fill begins at the frame, where a saturated light would not.
                 outer = (
                     value < np.nanmax(lines) or (lines[:, [0, -1]] == value).sum() > len(rises) / 2
                 )

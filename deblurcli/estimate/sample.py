@@ -1,4 +1,7 @@
-"""The few crops of an image on which everything is measured."""
+"""The few crops of an image on which everything is measured.
+
+All numbers in this file are set by hand.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import product
@@ -38,8 +41,8 @@ class Sample(NamedTuple):
         if not known.size:
             return Scale(1.0, 0.0)
         spread, span = contrast(known), self.levels.highest - self.levels.lowest
-        haste = np.interp(np.log1p(self.breadth), np.log(_BROAD), (0, span <= PEAKED * spread))
-        return Scale(spread, float(known.mean()), float(haste))
+        interior = np.interp(np.log1p(self.breadth), np.log(_BROAD), (0, span <= PEAKED * spread))
+        return Scale(spread, float(known.mean()), float(interior))
 
 
 def known_values(crops: Sequence[np.ndarray]) -> np.ndarray:

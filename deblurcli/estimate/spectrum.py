@@ -1,234 +1,178 @@
 """Scene and noise told apart in the power spectrum.
 
-The observed power is |K|²·S + N. The kernel is known, the scene's S falls smoothly with
-frequency, and the noise N is flat unless the data insist that it is not. Where |K| dips, only
-noise is left, so N is seen at middle frequencies too. That is where it matters, and where
-demosaicing, compression and a wrong kernel put more of it than the finest detail shows.
+The power that a group of blocks shows is |K|²·S + N. The kernel's transfer function K is known.
+The scene's power S falls smoothly with frequency, and each group has an amplitude and a slope of
+its own. The noise's power N is nearly the same in all groups, and is flat unless the data insist
+that it is not, as they do after resampling, demosaicing, compression or back projection.
+Frequencies that the kernel blocks show N alone.
+
+The fit maximises the likelihood of the logarithms of the powers, after Whittle, *Estimation and
+Information in Stationary Time Series*.
 """
 
-from collections.abc import Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import digamma
 
-from deblurcli.model.basis import Fourier
+from deblurcli.estimate.blocks import Spectra
 
-_KNOTS = np.log([0.03, 0.06, 0.11, 0.18, 0.27, 0.4, 0.6])
+_KNOTS = np.log([0.03, 0.06, 0.11, 0.18, 0.26, 0.34, 0.42, 0.5, 0.62])
 """In cycles a pixel. log S and log N are linear between them."""
 _FILLED_UP_TO = 0.13
-"""Above this frequency, filling in many pixels changes the spectrum."""
-_DIPS_UP_TO = 0.3
-"""Above this frequency, few scenes are strong enough to show a dip."""
-_COLOUR_PRIOR = 5.0
-"""How strongly N is held flat."""
-_PHOTOGRAPH, _POINTS = -0.5, 2.0
-"""The usual slope of the log power of a scene's gradient against the log frequency."""
-_ROUGHNESS = 4
-"""A scene's power in one direction may be so many times that in another."""
+"""Above this frequency, filling in many pixels changes the spectrum. Set by hand."""
+_TYPICAL = slice(2, 5)
+"""The groups whose noise stands for all: neither the calmest nor the busiest."""
+_USUAL_SLOPE = -0.5
+"""Of the log power of a photograph's gradient against the log frequency. Set by hand."""
+_SCATTER = {"scene": 0.1, "noise": 0.01}
+"""The variance by which real log powers stray from a smooth curve. Set by hand."""
+_FIRMNESS = {"bend": 3.0, "slope": 0.7, "tilt": 2.0, "colour": 8.0, "level": 5.0, "binomial": 3.0}
+"""Reciprocal deviations of the fit's Gaussian priors, which `_priors` explains. Set by hand."""
 
 
 class Spectrum(NamedTuple):
-    sigma: float
-    """Of the white noise that would do the same harm."""
-    transfer: float
-    """|K|² at the frequencies where the scene sinks into the noise."""
-    share: float
-    """Of all frequencies, those at which the scene is above the noise."""
-    unexplained: float = 0.0
-    """The deviation of the most power that the kernel cannot have let through."""
+    """What the fit found. Arrays are shaped (groups, cells), like the powers."""
+
+    spectra: Spectra
+    scene: np.ndarray
+    """|K|²·S."""
+    noise: np.ndarray
+
+    @property
+    def sigma(self) -> float:
+        """The deviation of the white noise that would do the same harm.
+
+        A prior must remove the strongest noise in the band that it keeps, so each frequency counts
+        as at least as noisy as the lower ones.
+        """
+        rising, strongest = np.argsort(self.spectra.frequency), np.empty_like(self.noise)
+        strongest[:, rising] = np.maximum.accumulate(self.noise[:, rising], 1)
+        return float(np.sqrt(self._where_unsure(strongest)[_TYPICAL].mean()))
+
+    @property
+    def correlation(self) -> float:
+        """Between the noise of neighbouring pixels."""
+        members, cosine = self.spectra.members, self.spectra.cosine
+        own = np.average(cosine, weights=members * self.noise[_TYPICAL.start])
+        return float(own - np.average(cosine, weights=members))  # The cells lack the axes.
+
+    @property
+    def beyond_kernel(self) -> float:
+        """By how much more |K|² falls than the noise does, from low to middle frequencies."""
+        ratio = np.log(self.noise[_TYPICAL.start] / self.spectra.transfer)
+        low, middle = (np.exp(-np.square((self.spectra.frequency - f) / 0.05)) for f in (0.05, 0.3))
+        return float(np.exp(np.average(ratio, weights=middle) - np.average(ratio, weights=low)))
+
+    def passband(self, sigma: float) -> tuple[np.ndarray, np.ndarray]:
+        """For each group under white noise of this level: |K|² where its scene sinks into the
+        noise, and the share of all frequencies at which the scene is above it."""
+        # Noise that was measured beyond this level can only be scene.
+        scene = self.scene + self.noise * max(1 - (1.1 * sigma / self.sigma) ** 2, 0)
+        white = Spectrum(self.spectra, scene, np.full_like(scene, sigma**2))
+        share = np.average(scene / (scene + sigma**2), 1, self.spectra.members)
+        return white._where_unsure(self.spectra.transfer), share
+
+    def _where_unsure(self, values: np.ndarray) -> np.ndarray:
+        """Geometric means, weighted by the noise that a Wiener filter passes where it hesitates."""
+        clear = self.scene / (self.scene + self.noise)
+        harm = self.spectra.members * clear**2 * (1 - clear) * self.noise / self.spectra.transfer
+        harm += np.finfo(float).tiny
+        return np.exp((harm * np.log(values)).sum(1) / harm.sum(1))
 
 
-class _Start(NamedTuple):
-    sigma: float
-    known: bool
-    slope: float
+class _Unknowns(NamedTuple):
+    """Rows of the identity matrix, each of which picks one unknown. All are logarithms."""
+
+    scene: np.ndarray
+    noise: np.ndarray
+    """These two at the knots."""
+    binomial: np.ndarray
+    """The power to which the noise has passed through an interpolation between neighbours."""
+    amplitude: np.ndarray
+    tilt: np.ndarray
+    level: np.ndarray
+    """These three for each group: its scene's amplitude and slope, and its noise's level."""
 
 
-class _Fit(NamedTuple):
-    model: np.ndarray
-    cost: float
+def fit_spectrum(spectra: Spectra, sigma: float | None = None) -> Spectrum:
+    """`sigma` is the white noise of an image in which so many pixels were filled in that only its
+    lowest frequencies can be believed."""
+    groups, knots = len(spectra.power), len(_KNOTS)
+    sizes = np.cumsum([knots, knots, 1, groups, groups, groups])
+    x = _Unknowns(*np.split(np.eye(sizes[-1]), sizes[:-1]))
+    frequency, interpolation = np.log(spectra.frequency), np.log(spectra.binomial)
+    curve = np.stack([np.interp(frequency, _KNOTS, unit) for unit in np.eye(knots)], 1)
+    # Each maps the unknowns to a log power, for every group and cell.
+    scene = (
+        curve @ x.scene + x.amplitude[:, None] + x.tilt[:, None] * (frequency - _KNOTS[2])[:, None]
+    )
+    noise = curve @ x.noise + interpolation[:, None] * x.binomial + x.level[:, None]
+    passed = spectra.transfer / spectra.laplacian
 
+    # A mean of n independent powers has a gamma distribution. The window links neighbouring ones.
+    count = np.maximum(spectra.blocks[:, None] * spectra.members / 1.5, 1)
+    observed = np.log(spectra.power) - digamma(count) + np.log(count)
+    trusted = spectra.frequency < (_FILLED_UP_TO if sigma else np.inf)
+    free = ~np.vstack([x.noise, x.binomial, x.level]).any(0) | (sigma is None)
+    coarse = spectra.frequency <= max(0.1, spectra.frequency.min())
+    amplitudes = np.median((observed - np.log(passed))[:, coarse], 1) @ x.amplitude
 
-class Cells(NamedTuple):
-    """Means over groups of frequencies of about the same radius and the same |K|."""
+    def fit(start: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """The cost and the two powers, by damped Gauss-Newton steps with Student's weights."""
+        model = amplitudes + start
+        for step in range(30):
+            signal, floor = passed * np.exp(scene @ model), np.exp(noise @ model)
+            clear, misfit = signal / (signal + floor), observed - np.log(signal + floor)
+            variance = 1 / count + _SCATTER["scene"] * clear**2 + _SCATTER["noise"]
+            weight = trusted / np.sqrt(variance + misfit**2 / 6 * (step > 4))
+            slopes = (noise + clear[..., None] * (scene - noise)) * weight[..., None]
+            rows, usual = _priors(x, model)
+            jacobian = np.vstack([slopes.reshape(-1, len(model)), rows]) * free
+            wanted = np.append(weight * misfit, usual - rows @ model)
+            normal = jacobian.T @ jacobian + 0.3 * np.eye(len(model))
+            move = np.linalg.solve(normal, jacobian.T @ wanted)
+            model = model + move / max(1, np.abs(move).max() / 2)
+            if step > 5 and np.abs(move).max() < 0.03:
+                break
+        cost = trusted * (6 * np.log1p(misfit**2 / variance / 6) + np.log(variance))
+        return cost.sum() + np.square(wanted[misfit.size :]).sum(), signal, floor
 
-    members: np.ndarray
-    frequency: np.ndarray
-    power: np.ndarray
-    transfer: np.ndarray
-    gain: np.ndarray
-    """From the power of the scene's gradient to the observed power."""
-    ring: np.ndarray
-
-
-def fit_spectrum(
-    cells: Cells, sigma: float | None = None, filled: bool = False, points: bool = False
-) -> Spectrum | None:
-    """None if the cells cannot tell.
-
-    `sigma` is the noise level if it is known, as it must be if many pixels were `filled` in.
-    With `points` the scene may be as flat as that of stars.
-    """
-    if not cells.power.min() > 0:
-        return None
-    basis = np.stack([np.interp(np.log(cells.frequency), _KNOTS, unit) for unit in np.eye(7)], 1)
-    trusted = cells.frequency < (_FILLED_UP_TO if filled else 1)
-    fine = cells.frequency >= min(0.3, cells.frequency.max())
-    finest = float(np.exp(np.percentile(np.log(cells.power[fine]), 25) / 2))
-    # Resampling empties the finest detail, so the noise may start from a higher level.
-    least = unexplained(cells)
-    starts = [sigma] if sigma else [finest, least][: 1 + (least > 2 * finest)]
-    slopes = (_PHOTOGRAPH, _POINTS)[: 1 + points]
-    fits = [
-        _fit(cells, basis, trusted, _Start(s, bool(sigma), slope))
-        for s in starts
-        for slope in slopes
+    if sigma:
+        return Spectrum(spectra, *fit(2 * np.log(sigma) * x.noise.sum(0))[1:])
+    # Noise can pass for a scene, so it starts in turn as white, as interpolated, and, if the
+    # spectrum is still falling at its end, as all that the calmest blocks show.
+    fine = spectra.frequency >= min(0.25, spectra.frequency.max())
+    starts = [
+        np.percentile((observed[2] - n * interpolation)[fine], 25) * x.noise.sum(0)
+        + n * x.binomial[0]
+        for n in (0, 1)
     ]
-    model = min(fits, key=lambda fit: fit.cost).model
-    signal, noise = _powers(cells, basis, model)
-    clear = signal / (signal + noise)
-    # The noise that a Wiener filter lets through, at the frequencies where it hesitates.
-    harm = cells.members * clear**2 * (1 - clear) * noise / cells.transfer
-    if not harm.sum() > 0:
-        return None
-    return Spectrum(
-        float(np.exp(np.average(np.log(noise), weights=harm) / 2)),
-        float(np.exp(np.average(np.log(cells.transfer), weights=harm))),
-        float(np.average(clear, weights=cells.members)),
-        least,
+    calm = observed[0] @ (curve + 1e-9) / (curve + 1e-9).sum(0)
+    if calm[-1] < calm[-4] - 1:
+        starts.append(np.minimum(calm, calm[3]) @ x.noise)
+    return Spectrum(spectra, *min(map(fit, starts), key=lambda each: each[0])[1:])
+
+
+def _priors(x: _Unknowns, model: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows whose products with the unknowns should be near these values, each within 1."""
+    slopes, rises = np.diff(x.scene, axis=0) / np.diff(_KNOTS)[:, None], np.diff(x.noise, axis=0)
+    fall, firm = np.maximum((x.noise[0] - x.noise[1:]) @ model, 0), _FIRMNESS
+    priors = (
+        (np.diff(slopes, axis=0), 0, firm["bend"]),
+        # A field of points has the slope 2, and no scene has more.
+        (slopes, _USUAL_SLOPE, firm["slope"] * np.where(slopes @ model > 2, 12, 1)),
+        (x.tilt, 0, firm["tilt"]),
+        # Once the noise has fallen, it may as well fall far.
+        (rises, 0, firm["colour"] / np.sqrt(fall + fall**2 + 0.15)),
+        (np.diff(x.level, axis=0), 0, firm["level"]),
+        (x.binomial, 0, firm["binomial"] * np.where(x.binomial @ model < 0, 20, 1)),
+        # These two only fix what the groups' own factors leave open.
+        (x.scene[2:3], 0, 1),
+        (x.level[2:3], 0, 10),
     )
-
-
-def leak(cells: Cells, sigma: float) -> tuple[float, float]:
-    """What fills the kernel's dips beyond noise of this level, as it does under an inexact kernel.
-
-    That is given as a share of the scene's amplitude beside the dips, and as a noise level.
-    """
-    rows = []
-    for ring in np.unique(cells.ring[cells.frequency < _DIPS_UP_TO].round()):
-        own = np.flatnonzero(cells.ring.round() == ring)
-        own = own[np.argsort(cells.transfer[own])]
-        rank = np.cumsum(cells.members[own]) / cells.members[own].sum()
-        dips, peaks = own[: 1 + np.searchsorted(rank, 0.15)], own[np.searchsorted(rank, 0.5) :]
-        (low, faint), (high, strong) = (
-            np.average([cells.transfer[part], cells.power[part]], 1, cells.members[part])
-            for part in (dips, peaks)
-        )
-        if low < 0.3 * high and strong > 20 * sigma**2:
-            excess = max(faint - sigma**2 - (strong - sigma**2) * low / high, 0)
-            rows.append((excess / strong, excess))
-    share, power = np.median(rows or [(0, 0)], 0)
-    return float(share**0.5), float(power**0.5)
-
-
-def unexplained(cells: Cells) -> float:
-    """The least noise that the spectrum proves, since no scene's power rises with frequency."""
-    order = np.argsort(cells.frequency)
-    power, transfer, members = cells.power[order], cells.transfer[order], cells.members[order]
-    doubt = np.exp(3 / np.sqrt(members))  # Three deviations of a mean of so many powers.
-    scene = np.minimum.accumulate(_ROUGHNESS * doubt * power / transfer)
-    return float(np.sqrt(max((power / doubt - transfer * scene).max(), 0)))
-
-
-def cells_of(
-    crops: Sequence[np.ndarray], windows: Sequence[np.ndarray], kernel: np.ndarray
-) -> Cells | None:
-    """Crops are grey, finite and of one shape. A smooth window says how far each pixel counts."""
-    if min(crops[0].shape) < 8 or crops[0].size < 900:
-        return None
-    # The Laplacian flattens the spectrum, so that a short taper is enough against leakage.
-    fourier = Fourier(tuple(n - 2 for n in crops[0].shape))
-    taper = reduce(np.multiply.outer, map(_taper, fourier.shape))
-    tapers = np.array([taper * window[(slice(1, -1),) * taper.ndim] for window in windows])
-    if not (cover := np.square(tapers).sum()) > 0.02:
-        return None
-    power = (
-        sum(
-            np.abs(fourier.forward(_laplacian(c) * w)) ** 2
-            for c, w in zip(crops, tapers, strict=True)
-        )
-        / cover
+    scaled = [(rows, value, np.broadcast_to(each, len(rows))) for rows, value, each in priors]
+    return (
+        np.vstack([rows * each[:, None] for rows, _, each in scaled]),
+        np.hstack([value * each for _, value, each in scaled]),
     )
-    angles = [fourier.frequencies(axis) for axis in fourier.axes]
-    frequency = np.sqrt(sum(angle**2 for angle in angles)) / (2 * np.pi)
-    laplacian = sum(2 - 2 * np.cos(angle) for angle in angles) + np.zeros(1)
-    exact = np.abs(fourier.response(kernel, (0,) * kernel.ndim)) ** 2
-    smear = fourier.inverse((np.abs(fourier.forward(tapers)) ** 2).sum(0) / cover + 0j)
-    transfer = fourier.forward(fourier.inverse(exact + 0j) * smear).real.clip(1e-12)
-
-    used = frequency > np.exp(_KNOTS[0])
-    for axis in (-2, -1):  # Banding lies on the axes, and is measured apart.
-        used &= np.abs(angles[axis]) > 3 * np.pi / fourier.shape[axis]
-    power, frequency, laplacian, transfer = (
-        a[used] for a in (power, frequency, laplacian, transfer)
-    )
-    ring = (28 * np.sqrt(frequency)).astype(int)
-    cell = 64 * ring + (-1.5 * np.log(transfer)).clip(0, 40).astype(int)
-    count = np.bincount(cell)
-    kept = count >= min(6, count.max())
-    columns = (frequency, power / laplacian**2, transfer, transfer / laplacian, ring)
-    return Cells(count[kept], *(np.bincount(cell, c)[kept] / count[kept] for c in columns))
-
-
-def _taper(n: int) -> np.ndarray:
-    place = (np.arange(n) + 0.5) / n
-    line = np.sin(np.pi / 2 * np.minimum(5 * np.minimum(place, 1 - place), 1)) ** 2
-    return line / np.sqrt(np.square(line).sum())
-
-
-def _laplacian(image: np.ndarray) -> np.ndarray:
-    inner = [slice(1, -1)] * image.ndim
-    return reduce(
-        np.add,
-        (
-            np.diff(image[(*inner[:a], slice(None), *inner[a + 1 :])], 2, a)
-            for a in range(image.ndim)
-        ),
-    )
-
-
-def _powers(cells: Cells, basis: np.ndarray, model: np.ndarray) -> np.ndarray:
-    """The power of the blurred scene, and of the noise."""
-    scene, noise = np.exp(model.reshape(2, -1) @ basis.T)
-    return np.array([cells.gain * scene, noise])
-
-
-def _fit(cells: Cells, basis: np.ndarray, trusted: np.ndarray, start: _Start) -> _Fit:
-    """log S and log N at the knots, by damped Gauss-Newton steps."""
-    observed, knots = np.log(cells.power), len(_KNOTS)
-    unknowns = np.eye(2 * knots)
-    slopes = np.diff(unknowns[:knots], axis=0) / np.diff(_KNOTS)[:, None]
-    bends, rises = np.diff(slopes, axis=0), np.diff(unknowns[knots:], axis=0)
-    coarse = cells.frequency <= max(0.1, cells.frequency.min())
-    scene = np.median((observed - np.log(cells.gain))[coarse])
-    model = np.repeat([scene, 2 * np.log(start.sigma)], knots)
-    if start.slope == _POINTS:
-        model[:knots] += _POINTS * (_KNOTS - np.log(cells.frequency[coarse]).mean())
-    free = np.repeat([True, not start.known], knots)
-    for iteration in range(25):
-        powers = _powers(cells, basis, model)
-        sensor = powers[1] / powers.sum(0)
-        misfit = observed - np.log(powers.sum(0))
-        # A scene follows its smooth spectrum only roughly; noise follows its own closely.
-        weight = trusted / np.sqrt(1.5 / cells.members + 0.15 * (1 - sensor) ** 2 + 0.009)
-        weight /= np.sqrt(1 + (weight * misfit) ** 2 / 6 * (iteration > 5))
-        fall = np.maximum(-rises @ model, 0)  # Once N falls, it may as well fall far.
-        priors = (  # Rows, their usual value, and how firmly it is held.
-            (bends, 0.0, np.full(len(bends), 2.0)),
-            (slopes, start.slope, np.where(slopes @ model > max(start.slope, 0), 4.0, 1.0)),
-            (rises, 0.0, _COLOUR_PRIOR / np.sqrt(fall + fall**2 + 0.15)),
-        )
-        slope = np.c_[basis * (1 - sensor)[:, None], basis * sensor[:, None]] * weight[:, None]
-        jacobian = np.vstack([slope, *(rows * firm[:, None] for rows, _, firm in priors)]) * free
-        wanted = np.hstack(
-            [weight * misfit, *(firm * (v - rows @ model) for rows, v, firm in priors)]
-        )
-        normal = jacobian.T @ jacobian + 0.3 * unknowns
-        move = np.linalg.solve(normal, jacobian.T @ wanted).clip(-1.5, 1.5)
-        model = model + move
-        if iteration > 6 and np.abs(move).max() < 0.02:
-            break
-    spread = 1.5 / cells.members + 0.15 * (1 - sensor) ** 2 + 0.009
-    cost = (trusted * (6 * np.log1p(misfit**2 / spread / 6))).sum()
-    return _Fit(model, float(cost + np.square(wanted[len(misfit) :]).sum()))

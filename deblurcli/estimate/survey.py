@@ -1,4 +1,4 @@
-"""Everything that the automatic settings need to know, measured on a few crops."""
+"""Everything that the automatic settings need to know, measured once on a few crops."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,111 +6,144 @@ from dataclasses import dataclass
 import numpy as np
 
 from deblurcli.estimate import impulses
-from deblurcli.estimate.artefacts import bad_lines, cosmic_rays
+from deblurcli.estimate.faults import highest_nearby, suspects
 from deblurcli.estimate.levels import quantum
 from deblurcli.estimate.neighbours import smoothed
-from deblurcli.estimate.noise import Variance, variance_line, white_sigma
-from deblurcli.estimate.noise_level import NoiseLevel, Spectra
-from deblurcli.estimate.regions import View, views_of
+from deblurcli.estimate.noise import NOISE_FLOOR, deviation, white_sigma
+from deblurcli.estimate.noise_model import Measured, measure_noise, settled
 from deblurcli.estimate.sample import Sample, known_values
-from deblurcli.estimate.spectrum import Spectrum
-from deblurcli.model.arrays import contrast
-from deblurcli.runtime.threads import in_halves, together
+from deblurcli.estimate.variance import Variance, finest_variance
+from deblurcli.estimate.views import (
+    BRIGHT,
+    View,
+    ordinary_level,
+    ordinary_slopes,
+    peak_level,
+    view_of,
+)
+from deblurcli.runtime.threads import in_halves
 from deblurcli.settings.section import chosen
 from deblurcli.settings.sections import noise as noises
 
-_NOISE_FLOOR = 2e-3
-"""Of the contrast. No kernel is exact enough to trust an image further."""
-_MANY_GAPS = 0.02
+_CONTRADICTED = 4
+"""The factor by which a stated noise level must be off to draw a warning. Set by hand."""
 
 
 @dataclass(frozen=True)
 class Survey:
     noise: noises.Noise
-    spectrum: Spectrum
+    sigma: float
+    """The noise's deviation at the `mean`."""
     mean: float
     contrast: float
-    channels: int
-    """That hold signal."""
+    """These two are the mean and the deviation of the image without its brightest parts."""
+    coarse_contrast: float
+    """The same after a smoothing that leaves next to no noise."""
+    peak: float
+    """How far the brightest thousandth of the image stands above the mean."""
+    transfer: Sequence[float]
+    share: Sequence[float]
+    """These two are those of `Spectrum`, from the calmest blocks to the busiest."""
+    slope: float
+    """The mean size of the gradient, after a light smoothing."""
     evenness: float
-    """Mean over root mean square of the gradient: near 0.9 for texture, 0.2 for stars."""
-    level: NoiseLevel
-    skew: float
-    """Of the fine detail: near 0 for a photograph, and far above for points of light."""
+    """That over its root mean square: near 0.9 for texture, and less for a few edges."""
     gaps: float
     """The share of the pixels that are missing between others."""
-    peak: float
-    """The kernel's largest tap."""
+    passed: float
+    """The share of white noise's variance that the kernel would let through."""
     volume: bool
     views: Sequence[View]
     live: Sequence[np.ndarray]
     """For each crop of the sample, the channels that its view holds. With none it has no view."""
+    warnings: Sequence[str] = ()
+
+    @property
+    def channels(self) -> int:
+        """Those that hold signal."""
+        return self.views[0].channels
 
 
-def survey(sample: Sample, taps: np.ndarray, noise: noises.NoiseSettings) -> Survey:
+def survey(sample: Sample, taps: np.ndarray, asked: noises.NoiseSettings) -> Survey:
     """Measure what the `noise` section leaves open. `taps` is (regions, channels, *size)."""
     crops, live = _lively(sample)
     variances = [each[own] for each, own in zip(sample.variances, live, strict=False) if own.any()]
-    step = quantum(known_values(crops))
-    if noise.type in ("auto", "impulse"):
-        noise = _with_impulses(noise, impulses.detect_impulses(crops, step, taps))
+    step, kernel = quantum(known_values(crops)), taps.mean((0, 1))
     top = sample.levels.highest if sample.levels.clipped else np.inf
-    crops = _without_faults(crops, noise, taps, top)
-    unclipped = [np.where(c >= top, np.nan, c) for c in crops]
-    counted, pixels = noise.type in ("auto", "poisson"), sum(crop.size for crop in crops)
-    views, grain = together(
-        lambda: views_of(crops, variances, top, white_sigma(unclipped[:1])),
-        lambda: (
-            variance_line(unclipped, sample.levels.lowest) if counted else None,
-            white_sigma(unclipped, variances),
-        ),
-        pixels,
-    )
-    line, white = grain
-    values = np.concatenate([view.values for view in views])
-    mean, spread = float(values.mean()), contrast(values)
-    floor = max(_NOISE_FLOOR * spread, min(step / 12**0.5, 0.02 * spread))
-    finest = max(white, floor)
 
-    gaps, kernel = float(np.mean([view.gaps for view in views])), taps.mean((0, 1))
-    spectra, given = Spectra(views, kernel), _given_sigma(noise, mean)
-    if given is None and gaps <= _MANY_GAPS:
-        level, spectrum = spectra.measure(finest, floor, _darker(views, line, mean, floor))
+    def unsaturated(each: list[np.ndarray]) -> list[np.ndarray]:
+        return [np.where(crop >= top, np.nan, crop) for crop in each]
+
+    finest = finest_variance(unsaturated(crops), kernel)
+    if asked.type in ("auto", "impulse"):
+        asked = _with_impulses(asked, impulses.detect_impulses(crops, finest, taps))
+    if isinstance(asked, noises.ImpulseNoise) and asked.density:
+        crops, finest = _without_impulses(crops, asked), None
     else:
-        given = max(finest if given is None else given, _NOISE_FLOOR * spread)
-        level, spectrum = spectra.given(given, gaps > _MANY_GAPS)
-    sigma = level.sigma
-    if spectrum is None:  # Too few pixels to tell, so take the scene for a usual one.
-        sinks = min((2 * sigma / spread) ** 2, float(np.square(kernel).sum()))
-        spectrum = Spectrum(sigma, max(sinks, float(2 * kernel.max() - 1)), 0.3)
-    if isinstance(noise, noises.AutoNoise | noises.PoissonNoise):
-        noise = _with_brightness(noise, line, sigma, values)
+        crops = _without_suspects(crops, finest, taps, top)
+    if finest is None or variances:
+        finest = Variance(0.0, white_sigma(unsaturated(crops), variances) ** 2)
+    views = [view_of(crop, top) for crop in crops]
+    mean, contrast = ordinary_level(views, 3)
+    slope, evenness = ordinary_slopes(views)
+    gaps = float(np.mean([_scattered(np.isnan(crop)) for crop in crops]))
+    floor = max(NOISE_FLOOR * contrast, min(step / 12**0.5, 0.02 * contrast))
+    measured = measure_noise(
+        views, variances, finest, floor, kernel, gaps, mean + BRIGHT * contrast
+    )
+    given = getattr(asked, "gain", getattr(asked, "sigma", "auto")) != "auto"
+    noise = settled(asked, measured, views)
+    sigma = max(float(deviation(noise, np.array(mean))), NOISE_FLOOR * contrast)
+    stated = max(float(deviation(noise, np.array(measured.mean))), NOISE_FLOOR * contrast)
+    passed = float(np.square(kernel).sum())
+    if measured.spectrum:
+        transfer, share = measured.spectrum.passband(stated)
+    else:  # Too few pixels to tell, so take the scene for a usual one.
+        sinks = max(min((2 * sigma / contrast) ** 2, passed), 2 * kernel.max() - 1)
+        transfer, share = np.full(6, sinks), np.full(6, 0.3)
     return Survey(
-        noise=noise.settle(sigma=chosen(noise.sigma, sigma)),
-        spectrum=spectrum._replace(sigma=sigma),
+        noise=noise,
+        sigma=sigma,
         mean=mean,
-        contrast=spread,
-        channels=len(crops[0]),
-        evenness=_evenness(views),
-        level=level,
-        skew=spectra.skew,
+        contrast=contrast,
+        coarse_contrast=ordinary_level(views, 21)[1],
+        peak=peak_level(views) - mean,
+        transfer=transfer.tolist(),
+        share=share.tolist(),
+        slope=slope,
+        evenness=evenness,
         gaps=gaps,
-        peak=float(kernel.max()),
+        passed=passed,
         volume=kernel.ndim == 3,
         views=views,
         live=live,
+        warnings=_contradiction(noise, measured, views, finest, floor) if given else (),
     )
 
 
-def _darker(views: Sequence[View], line: Variance | None, mean: float, floor: float) -> float:
-    """The noise at the mean brightness over that at the calm parts', or 1 if that is less."""
-    if line is None:
-        return 1.0
-    calm = np.concatenate([view.regions.calm + 1e-9 for view in views], None)
-    level = np.average(np.concatenate([view.brightness for view in views], None), weights=calm)
-    return (
-        max((line.gain * mean + line.base) / max(line.gain * level + line.base, floor**2), 1) ** 0.5
-    )
+def _contradiction(
+    noise: noises.Noise, measured: Measured, views: Sequence[View], finest: Variance, floor: float
+) -> list[str]:
+    """A warning if the stated level is far above all that the image shows, or far below it."""
+    if measured.spectrum is None:
+        return []
+    level, found = np.array(measured.mean), settled(noises.AutoNoise(), measured, views)
+    stated, shown = (float(deviation(each, level)) for each in (noise, found))
+    least = min(shown, max(float(finest(level)), 0) ** 0.5)
+    if stated > _CONTRADICTED * shown or max(stated, floor) < least / _CONTRADICTED:
+        return [
+            f"the noise was given as {stated:.3g} at the mean brightness, but the image shows "
+            f"about {shown:.3g}; give it in the file's own units, or use --noise auto"
+        ]
+    return []
+
+
+def _scattered(missing: np.ndarray) -> float:
+    """The share of the pixels that are missing, outside the regions without any data."""
+    if not missing.any():
+        return 0.0
+    among_data = smoothed(missing.astype(np.float32), 5) < 0.9
+    return float(missing[among_data].mean()) if among_data.any() else 0.0
 
 
 def _lively(sample: Sample) -> tuple[list[np.ndarray], list[np.ndarray]]:
@@ -132,71 +165,30 @@ def _with_impulses(noise: noises.NoiseSettings, found: impulses.Impulses) -> noi
     )
 
 
-def _without_faults(
-    crops: list[np.ndarray], noise: noises.NoiseSettings, taps: np.ndarray, top: float
+def _masked(crops: list[np.ndarray], masks: list[np.ndarray]) -> list[np.ndarray]:
+    pairs = zip(crops, masks, strict=True)
+    return [c if (m | np.isnan(c)).all() else np.where(m, np.nan, c) for c, m in pairs]
+
+
+def _without_suspects(
+    crops: list[np.ndarray], finest: Variance | None, taps: np.ndarray, top: float
 ) -> list[np.ndarray]:
-    def cleaned(masks: list[np.ndarray]) -> list[np.ndarray]:
-        pairs = zip(crops, masks, strict=True)
-        return [c if (m | np.isnan(c)).all() else np.where(m, np.nan, c) for c, m in pairs]
+    variance = finest or Variance(0.0, white_sigma(crops[:1]) ** 2)
 
-    if not isinstance(noise, noises.ImpulseNoise) or not noise.density:
-        sigma = white_sigma(crops[:1])
+    def found(crop: np.ndarray) -> np.ndarray:
+        level = highest_nearby(crop) if variance.gain else crop
+        sigma = np.sqrt(np.maximum(variance(level), variance.gain**2 or np.finfo(float).tiny))
+        # Correlated noise shows more along a row than in the finest detail, which is diagonal.
+        along = np.abs(np.diff(crop, 2) / sigma[..., 1:-1]).ravel()[::5] / 6**0.5
+        sigma *= 1.5 * max(np.median(np.append(along[~np.isnan(along)], 0)), 1)
+        return np.any([*suspects(crop, sigma, taps, crop >= top).values()], 0)
 
-        def faults(crop: np.ndarray) -> np.ndarray:
-            found = impulses.hot_pixels(crop, 2 * sigma, taps) | bad_lines(crop, sigma, taps)
-            return found | cosmic_rays(crop, 1.5 * sigma, taps, crop >= top)
+    return _masked(crops, in_halves(found, crops, sum(crop.size for crop in crops)))
 
-        return cleaned(in_halves(faults, crops, sum(crop.size for crop in crops)))
+
+def _without_impulses(crops: list[np.ndarray], noise: noises.ImpulseNoise) -> list[np.ndarray]:
     if noise.kind == "salt-and-pepper":
-        return cleaned([impulses.salt_and_pepper(crop) for crop in crops])
-    rough = 0.05 * contrast(known_values(crops))
-    sigma = 1.5 * white_sigma(cleaned([impulses.far_from_median(crop, rough) for crop in crops]))
-    return cleaned([impulses.far_from_median(crop, sigma) for crop in crops])
-
-
-def _given_sigma(noise: noises.NoiseSettings, mean: float) -> float | None:
-    if isinstance(noise, noises.PoissonNoise):
-        if noise.gain == "auto":
-            return None
-        photons = max(mean - chosen(noise.offset, 0.0), 0)
-        known = "auto" not in (noise.offset, noise.sigma)
-        return (noise.gain * photons + chosen(noise.sigma, 0.0) ** 2) ** 0.5 if known else None
-    return None if isinstance(noise, noises.AutoNoise) or noise.sigma == "auto" else noise.sigma
-
-
-def _with_brightness(
-    noise: noises.AutoNoise | noises.PoissonNoise,
-    line: Variance | None,
-    sigma: float,
-    values: np.ndarray,
-) -> noises.GaussianNoise | noises.PoissonNoise:
-    """Settle between Gaussian and Poisson noise that has the level `sigma` at the mean value."""
-    mean, (dark, bright) = float(values.mean()), np.percentile(values, [2, 99.5])
-    if line:
-        fine = line.gain * mean + line.base
-        # Coloured noise, which the finest detail does not show, is taken to be uniform.
-        line = Variance(line.gain, line.base + (sigma**2 - fine) * (sigma**2 > 1.5 * fine))
-    if isinstance(noise, noises.AutoNoise):
-        if not line or line.gain * bright + line.base < 2 * (line.gain * dark + line.base):
-            return noises.GaussianNoise(sigma=sigma)
-        noise = noises.PoissonNoise()
-    if not line or noise.gain != "auto":
-        photons = max(mean - chosen(noise.offset, min(float(values.min()), 0.0)), sigma / 100)
-        gain = chosen(noise.gain, sigma**2 / photons)
-        line = Variance(gain, sigma**2 - gain * mean)
-    # An offset and read noise shift the line alike, so only one of them can be told.
-    offset = chosen(noise.offset, max(chosen(noise.sigma, 0.0) ** 2 - line.base, 0) / line.gain)
-    read = chosen(noise.sigma, max(line.base + line.gain * offset, 0) ** 0.5)
-    return noises.PoissonNoise(gain=line.gain, offset=offset, sigma=read)
-
-
-def _evenness(views: Sequence[View]) -> float:
-    squares = [np.zeros(0)]
-    for view in views:
-        if min(view.grey.shape[-2:]) > 1:
-            slopes = np.gradient(smoothed(smoothed(view.grey, 3), 5), axis=(-2, -1))
-            squares.append(
-                np.square(slopes).sum(0)[view.regions.usual > 0.5 * view.regions.usual.max()]
-            )
-    joined = np.concatenate(squares)
-    return float(np.sqrt(joined).mean() / np.sqrt(joined.mean())) if joined.any() else 0.6
+        return _masked(crops, [impulses.salt_and_pepper(crop) for crop in crops])
+    rough = 0.05 * known_values(crops).std()
+    sigma = white_sigma(_masked(crops, [impulses.far_from_median(crop, rough) for crop in crops]))
+    return _masked(crops, [impulses.far_from_median(crop, 1.5 * sigma) for crop in crops])

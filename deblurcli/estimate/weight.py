@@ -1,6 +1,7 @@
 """How strongly to regularise, from a survey.
 
-Each amount is the noise level or the contrast, times a fitted function of quantities without units.
+Each amount is the noise's deviation times a fitted function of quantities without units. All of
+those describe the image's ordinary parts, so a few bright objects do not move them.
 """
 
 import math
@@ -8,19 +9,6 @@ from typing import NamedTuple
 
 from deblurcli.estimate.rules import fitted, log_ratio
 from deblurcli.estimate.survey import Survey
-
-_REAL_ERROR = 0.8
-"""By this share the noise is raised under a clearly inexact kernel. It is set by hand, because the
-errors of really measured kernels harm more than simulated ones that fill the dips as far."""
-_PLAIN = {"weight": 0.11, "strength": 1.5, "balance": 4.0}
-"""What suits really measured kernels, as multiples of the noise. The fitted rule has seen none and
-scatters on them, so under a clearly inexact kernel it is met half way."""
-_CLEAR_LEAK, _CLEAR_EXCESS = 0.03, 0.3
-"""A kernel is clearly inexact if this share of the scene passes through its dips, and the noise
-exceeds that of the finest detail by this share."""
-_RAMP, _RAMP_KNEE = 0.9, 0.1
-"""Gradients this even are those of a smooth ramp, which the rule has never seen. TV cannot tell a
-ramp from stairs, so its knee is then at least this share of the contrast."""
 
 
 class Amounts(NamedTuple):
@@ -34,53 +22,37 @@ class Amounts(NamedTuple):
     """The size of the detail that the data cannot vouch for, which a denoiser treats as noise."""
     pull: float
     """The force with which a change of that size by the denoiser pulls against the data."""
-    inexact: float = 0.0
-    """From 0 for a kernel that the spectrum bears out, to 1 for a clearly inexact one."""
 
 
 def amounts(survey: Survey) -> Amounts:
-    sigma, logs = survey.spectrum.sigma, fitted("weights")(measures(survey))
-    leak, excess = survey.level.leak, max(sigma / survey.level.finest - 1, 0)
-    inexact = min(leak / _CLEAR_LEAK, 1) * min(excess / _CLEAR_EXCESS, 1)
-    caution = math.log1p(_REAL_ERROR * inexact)
-
-    def factor(name: str, change: float) -> float:
-        own = logs[name] + change
-        return math.exp(own + inexact / 2 * (math.log(_PLAIN[name]) - own))
-
-    weight, strength = (sigma * factor(name, caution) for name in ("weight", "strength"))
-    knee, balance = survey.contrast * math.exp(logs["knee"]), factor("balance", -caution)
-    if survey.evenness > _RAMP:
-        knee = max(knee, _RAMP_KNEE * survey.contrast)
-    return Amounts(weight, knee, strength * balance, strength / balance, inexact)
+    factors = {name: math.exp(log) for name, log in fitted("weights")(measures(survey)).items()}
+    size, balance = survey.sigma * factors["size"], factors["balance"]
+    weight, knee = survey.sigma * factors["weight"], survey.contrast * factors["knee"]
+    return Amounts(weight, knee, size * balance, size / balance)
 
 
 def measures(survey: Survey) -> dict[str, float]:
-    sigma, transfer, share, unexplained = survey.spectrum
-    noise, peaked = survey.noise, 0.0
-    if noise.type == "poisson":  # Then the detail lies in pixels that are noisier than the mean.
-        peaked = math.log1p(noise.gain * survey.contrast / sigma**2)
+    noise = survey.noise
+    faint = max(log_ratio(survey.sigma / 3, survey.coarse_contrast), 0)
     return {
-        "contrast": log_ratio(survey.contrast, sigma),
+        "contrast": log_ratio(survey.contrast, survey.sigma),
+        "coarse contrast": log_ratio(survey.coarse_contrast, survey.sigma),
+        "faint": faint,
+        # On an empty ground, and only there, the few objects are the scene.
+        "objects": faint * min(math.log1p(max(survey.peak, 0) / survey.sigma), 4),
+        "slope": log_ratio(survey.slope, survey.sigma),
         "evenness": log_ratio(survey.evenness, 1),
-        "transfer": log_ratio(transfer, 1),
-        "share": math.log(share + 0.01),
-        "leak": survey.level.leak,
-        "leaked": log_ratio(math.hypot(survey.level.leaked, sigma), sigma),
-        "unexplained": log_ratio(max(unexplained, sigma), sigma),
-        "overall": log_ratio(survey.level.overall, sigma),
-        "calm": log_ratio(survey.level.calm, sigma),
-        "finest": log_ratio(survey.level.finest, sigma),
-        "banding": survey.level.banding / sigma,
-        "skew": math.asinh(survey.skew),
+        **{f"transfer {n}": log_ratio(survey.transfer[n], 1) for n in (1, 2, 3, 4)},
+        **{f"share {n}": math.log(survey.share[n] + 0.003) for n in (1, 2, 3, 4)},
+        "correlation": noise.correlation,
+        "photon": min(noise.gain / survey.sigma, 2) if noise.type == "poisson" else 0.0,
         "gaps": survey.gaps,
-        "peak": log_ratio(survey.peak, 1),
+        "passed": log_ratio(survey.passed, 1),
         "volume": float(survey.volume),
         "channels": math.log(survey.channels),
-        "peaked": peaked,
     }
 
 
 def count_level(survey: Survey, shift: float) -> float:
     """The typical count, whose reciprocal is the curvature of the `kl` fidelity."""
-    return max(survey.mean + shift, 0.01 * survey.contrast)
+    return max(survey.mean + shift, survey.sigma / 2)

@@ -73,6 +73,8 @@ class RestoreJob:
     """If all share a blind kernel: the preset before it, by which finished files are known."""
     further: tuple[Preset, ...] = ()
     """From an earlier run's record, for the images after a file's first."""
+    warnings: tuple[str, ...] = ()
+    """Of the settings, for every record."""
 
     @property
     def blind(self) -> bool:
@@ -150,7 +152,7 @@ class RestoreJob:
             raise InputError(f"the folder {task.output.parent} is read-only")
         record = Record(
             *(str(task.input), str(task.output), "restored"),
-            warnings=tuple(warnings),
+            warnings=(*warnings, *self.warnings),
             mask=str(self.mask) if self.mask else None,
             variance=str(self.variance) if self.variance else None,
             reference=str(reference) if reference else None,

@@ -13,7 +13,6 @@ from deblurcli.model.operators import Identity, Measurement, Operator
 
 PEAKED = 10
 """Times the contrast. An image of a wider range has points, which take many steps to sharpen."""
-_LAMP = 1.5
 
 
 class Term(NamedTuple):
@@ -26,8 +25,9 @@ class Term(NamedTuple):
 class Scale(NamedTuple):
     contrast: float
     mean: float
-    haste: float = 0.0
-    """From 0 to 1, how little of the image is slow to settle: its frame and bright points."""
+    interior: float = 0.0
+    """From 0 to 1, how far the image is all interior, which settles in few steps. The band along
+    its frame and any bright points take many."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +74,6 @@ class Problem:
 
     def project(self, x: np.ndarray) -> np.ndarray:
         return x if self.bounds is None else self.bounds.prox(x)
-
-    def lamps(self, x: np.ndarray) -> np.ndarray:
-        """Where a result is far brighter than any input, as only clipped lights can be."""
-        return x > _LAMP * self.fidelity.target.max()
 
     def objective(self, x: np.ndarray) -> float:
         return sum(g.value(part) for g, operator in self.terms for part in operator.in_parts(x))

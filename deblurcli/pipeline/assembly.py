@@ -59,7 +59,8 @@ class Assembly:
         self.peak = 0.0 if canvas.reference is None else peak_of(canvas.reference)
         self.history: list[Row] = []
         self.warnings: list[str] = []
-        self.doubt: str | None = None
+        self.unfit = False
+        """Whether the kernel misses most of the data of some piece by far."""
         self.stop_reason, self.objective = "tolerance", 0.0
         self.masked: Counter[str] = Counter()
         self.highest_cut = -math.inf
@@ -134,7 +135,7 @@ class Assembly:
         self.last = self.history[-1]
         self.objective += solution.objective
         self.warnings += restored.warnings
-        self.doubt = self.doubt or restored.doubt
+        self.unfit |= restored.unfit
         self.masked += restored.masked
         if self.stop_reason != "max_iter":
             self.stop_reason = solution.stop_reason

@@ -1,4 +1,7 @@
-"""What can be refused at once, and the choice of every `auto` from the image."""
+"""What can be refused at once, and the choice of every `auto` from the image.
+
+All numbers in this file are set by hand.
+"""
 
 import math
 from dataclasses import replace
@@ -7,6 +10,7 @@ from typing import Any, cast
 from deblurcli.errors import SettingsError
 from deblurcli.estimate.sample import Sample
 from deblurcli.estimate.survey import Survey, survey
+from deblurcli.estimate.views import peak_density
 from deblurcli.estimate.weight import amounts
 from deblurcli.model.problem import Scale
 from deblurcli.pipeline.fidelity_table import FIDELITIES
@@ -22,12 +26,16 @@ from deblurcli.solvers.table import METHODS, refusal
 
 _TOLERANCE = 5e-4
 """The change in a step at which the engine stops, as a share of the contrast."""
-_SMOOTH = 4
-"""Times that for L-BFGS, whose steps stay long while they gain little."""
+_QUASI_NEWTON = {2: 0.1, 3: 4}
+"""Times that for L-BFGS, by the number of axes. A plane is solved until its spots' peaks stand
+still, so that they agree between frames and tiles. For a volume that would take too long."""
 _ROUGH = 12
 """Times that for TV when all is left to us. After that only the band along the frame moves."""
-_STARRY, _UNEVEN = 15, 30
-"""An image's peak over its contrast, and its largest variance over its least."""
+_STARRY, _STAR, _CROWDED = 15, 4, 8e-4
+"""The height of an image's top over its contrast; that of a star over the contrast of its ordinary
+parts; and the stars a pixel from which on it is crowded."""
+_UNEVEN = 30
+"""A map's largest variance over its least."""
 
 
 def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None) -> Resolved:
@@ -36,7 +44,7 @@ def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None
     method = METHODS[preset.algorithm.type]
     preset = with_usable_terms(preset, psf)[0]
     scale = sample.scale()  # Bright stars and all, since the change is measured so.
-    familiar = _is_familiar(preset, sample, scale)
+    familiar = _is_familiar(sample, found, scale)
     terms = chosen(preset.regulariser, _usual_terms(method.scope, len(psf.size), familiar))
     counted = any(term.type == "roughness" for term in terms)
     scope = replace(method.scope, fidelities=("kl",)) if counted else method.scope
@@ -45,7 +53,8 @@ def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None
     usual = amounts(found)
     weight = FIDELITIES[fidelity.type].tv_weight(fidelity, found, usual.weight) * preset.strength
     free = preset.algorithm.type == preset.fidelity.type == "auto"
-    guide = Guide(found, usual, weight / max(len(terms), 1), preset.strength, psf.taps, free)
+    share, inexact = weight / max(len(terms), 1), fidelity.inexact > 0
+    guide = Guide(found, usual, share, preset.strength, psf.taps, free, inexact)
     exact = preset.fidelity.type != "auto" and preset.regulariser != "auto"
     positive = levels.lowest >= 0 and not exact and not preset.sky
     if set(psf.size) == {1} and not terms:
@@ -54,8 +63,12 @@ def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None
         positive = levels.lowest >= 0 or method.scope.bounds == "positive"
     size = math.hypot(scale.mean, scale.contrast)
     plain = free and fidelity.type == "l2" and terms == (objective.TvTerm(),)
-    slack = _SMOOTH if counted else _ROUGH**scale.haste if plain else 1
-    tol = _TOLERANCE * slack * scale.contrast / size if method.tol is None else method.tol
+    slack = _QUASI_NEWTON[len(psf.size)] if counted else _ROUGH**scale.interior if plain else 1
+    tol = (
+        _TOLERANCE * slack * (found.contrast if free else scale.contrast) / size
+        if method.tol is None
+        else method.tol
+    )
     limit = min(method.max_iter, 200) if len(psf.size) == 3 else method.max_iter
     weighed = tuple(PRIORS[term.type].weigh(term, guide) for term in terms)
     least = (
@@ -135,27 +148,34 @@ def _fidelity(
 ) -> ResolvedFidelity:
     name, section, levels = str(asked.type), cast(Any, asked), sample.levels
     if name == "auto":
-        name = "kl" if found.noise.type == "poisson" else "l2"
+        counted, engine = found.noise.type == "poisson", scope.terms is None
+        # The engine weighs each pixel by its own noise, which serves bright and dim parts alike.
+        name = "kl" if counted and not engine else "l2"
         if scope.fidelities and name not in scope.fidelities:
             name = scope.fidelities[0]
-        clipped_at: Any = "auto" if scope.clipping else None
-        section = FIDELITIES[name].section(clipped_at=clipped_at, reject_outliers=True)
-        section = section.replace(
-            also_clipped_at=clipped_at or (), reject_artefacts=True, reweight=scope.terms is None
+        section = FIDELITIES[name].section(
+            clipped_at="auto" if scope.clipping else None,
+            also_clipped_at="auto" if scope.clipping else (),
+            reject_outliers=True,
+            reject_artefacts=True,
+            reweight=engine,
+            inexact=asked.inexact,
+            keep_unfit=asked.inexact > 0,
+            conserve_flux=engine and (counted or name == "kl" or found.contrast < found.sigma),
         )
-        section = section.replace(conserve_flux=scope.terms is None) if name == "kl" else section
+        if name == "l2" and counted and engine:
+            section = section.replace(unit_sigma="auto")
     choices: dict[str, Any] = {"clipped_at": levels.highest if levels.clipped else None}
     choices["also_clipped_at"] = sample.saturation
     choices |= FIDELITIES[name].choices(section, found, levels)
     return section.settle(**{key: chosen(getattr(section, key), choices[key]) for key in choices})
 
 
-def _is_familiar(preset: Preset, sample: Sample, scale: Scale) -> bool:
-    """Whether the learnt prior has seen such images: neither star fields nor very uneven noise."""
-    grey = len(sample.crops[0]) == 1
-    starry = sample.levels.highest - scale.mean > _STARRY * scale.contrast
-    uneven = any(each.max() > _UNEVEN * each.min() for each in sample.variances)
-    return not (uneven or (starry and grey and not preset.linear_light))
+def _is_familiar(sample: Sample, found: Survey, scale: Scale) -> bool:
+    """Whether the learnt prior has seen such images: no crowded stars, no very uneven noise."""
+    starry = found.channels == 1 and sample.levels.highest - scale.mean > _STARRY * scale.contrast
+    crowded = starry and peak_density(found.views, found.mean + _STAR * found.contrast) > _CROWDED
+    return not (crowded or any(each.max() > _UNEVEN * each.min() for each in sample.variances))
 
 
 def _usual_terms(scope: Scope, dimensions: int, known: bool) -> tuple[objective.TermSettings, ...]:

@@ -1,29 +1,29 @@
 """One channel in a closed loop: solve, check, and mend automatic weights that fail the check."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from deblurcli.check.verdict import Check, Finding
+from deblurcli.check.hidden import Lead, lead
+from deblurcli.check.verdict import Check
 from deblurcli.estimate.sample import Sample
 from deblurcli.estimate.survey import Survey
-from deblurcli.image.source import Source
 from deblurcli.pipeline.assembly import Assembly, Canvas
 from deblurcli.pipeline.choice import choose
-from deblurcli.pipeline.piece import cut_piece, restore_piece
-from deblurcli.pipeline.tiles import Tile
+from deblurcli.pipeline.rehearsal import Rehearsal, rehearsal_for
 from deblurcli.psf.taps import Psf
 from deblurcli.settings.preset import Preset, Resolved
 from deblurcli.solvers.driver import Row
-from deblurcli.solvers.table import METHODS
 
-_STEP = 2.5
-"""The factor between the strengths that are tried."""
-_MOST_STEPS = 4
+_STRENGTHS = (3.0, 1 / 3, 10.0, 0.1, 30.0, 100.0)
+"""Those that a correction tries, from the smallest change to the largest. Set by hand."""
+_UNFIT = (
+    "the kernel misses the data by far more than their noise, so the result was smoothed; "
+    "check the optics, and that the image has not been deconvolved before"
+)
 
 
-class Briefing(NamedTuple):
+class Surveyed(NamedTuple):
     """What is known of a channel before it is solved."""
 
     asked: Preset
@@ -42,59 +42,49 @@ class Channel(NamedTuple):
     doubt: str | None
 
 
-def restore_channel(canvas: Canvas, number: int, brief: Briefing, last: Row | None) -> Channel:
-    extent, inexact = canvas.source.layout.extent, getattr(brief.asked.fidelity, "inexact", 0)
-    check = Check(brief.sample, brief.survey, brief.psf, extent, bool(inexact))
+def restore_channel(canvas: Canvas, number: int, known: Surveyed, last: Row | None) -> Channel:
+    estimated = known.psf.estimate is not None or known.asked.fidelity.inexact > 0
+    check = Check(known.sample, known.survey, known.psf, canvas.source.layout.extent, estimated)
+    assembly = Assembly(canvas, number, known.sample, last)
+    preset = assembly.run(known.choose(), known.psf)
+    if preset.sky:
+        finding = check.judge_sky(assembly.crops, assembly.widths, float(preset.sky.fwhm))
+        return Channel(assembly, preset, finding.doubt)
+    if (rehearsal := rehearsal_for(check, known.sample, preset)) is None:
+        doubt = check.judge(assembly.crops, Lead()).doubt
+        return Channel(assembly, preset, _UNFIT if assembly.unfit else doubt)
 
-    def attempt(strength: float) -> tuple[Assembly, Resolved, Finding]:
-        assembly = Assembly(canvas, number, brief.sample, last)
-        preset = assembly.run(brief.choose(strength), brief.psf)
-        if preset.sky:
-            target = float(preset.sky.fwhm)
-            return assembly, preset, check.judge_sky(assembly.crops, assembly.widths, target)
-        return assembly, preset, check.judge(assembly.crops)
-
-    assembly, preset, finding = attempt(1.0)
-    cut = assembly.stop_reason == "max_iter" and brief.asked.tolerances.max_iter != "auto"
-    if finding.mendable and not (cut or assembly.doubt) and _is_ours(brief.asked):
-        strength = _search(lambda s: check.judge(_rehearse(canvas.source, brief, s)), finding)
-        if strength is not None:
-            assembly, preset, finding = attempt(strength)
-            assembly.warnings.append(
-                f"the first result failed its check; this one has strength {strength:.2g}"
-            )
-    return Channel(assembly, preset, assembly.doubt or finding.doubt)
+    errors = rehearsal.errors(preset)
+    finding = check.judge(assembly.crops, rehearsal.behind(errors))
+    cut = assembly.stop_reason == "max_iter" and known.asked.tolerances.max_iter != "auto"
+    mendable = finding.mendable and not cut and _is_ours(known.asked)
+    if mendable and (better := _preferred(rehearsal, known, errors)):
+        strength, errors = better
+        assembly = Assembly(canvas, number, known.sample, last)
+        preset = assembly.run(known.choose(strength), known.psf)
+        finding = check.judge(assembly.crops, rehearsal.behind(errors))
+        assembly.warnings.append(
+            f"the first result failed its check; this one has strength {strength:.2g}"
+        )
+    return Channel(assembly, preset, finding.doubt or (_UNFIT if assembly.unfit else None))
 
 
 def _is_ours(asked: Preset) -> bool:
     """Whether there is a weight to mend, of which the user has said nothing."""
     terms = asked.regulariser
-    automatic = terms == "auto" or any(term.weight == "auto" for term in terms)
-    return automatic and asked.strength == 1 and METHODS[asked.algorithm.type].scope.terms != ()
+    return asked.strength == 1 and (terms == "auto" or any(t.weight == "auto" for t in terms))
 
 
-def _search(judge: Callable[[float], Finding], first: Finding) -> float | None:
-    """The nearest strength that passes, sought in the direction in which things get better."""
-    tried = {factor: judge(factor) for factor in (_STEP, 1 / _STEP)}
-    strength = factor = min(tried, key=lambda each: tried[each].badness)
-    finding, before = tried[factor], first
-    for _ in range(_MOST_STEPS - 1):
-        if not finding.mendable or finding.badness > before.badness:
-            break
-        strength *= factor
-        finding, before = judge(strength), finding
-    return strength if finding.doubt is None else None
+def _preferred(
+    rehearsal: Rehearsal, known: Surveyed, first: np.ndarray
+) -> tuple[float, np.ndarray] | None:
+    """A strength that predicts hidden pixels clearly better than the first, and its errors.
 
-
-def _rehearse(source: Source, brief: Briefing, strength: float) -> list[np.ndarray]:
-    """The sample's crops, each restored as if it were a tile."""
-    preset, results, extent = brief.choose(strength), [], source.layout.extent
-    for crop, (index, window) in zip(brief.sample.crops, brief.sample.places, strict=True):
-        cut = tuple((side.start > 0, side.stop < n) for side, n in zip(window, extent, strict=True))
-        own = preset.replace(boundary="unknown") if any(map(any, cut)) else preset
-        piece = cut_piece(
-            source, index, Tile(window, window, cut), brief.psf, own, brief.sample.scale()
-        )
-        restored = restore_piece(piece)
-        results.append(restored.solution.x if restored else np.nan_to_num(crop))
-    return results
+    A larger change must clearly beat a smaller one too, since this evidence leans to smoothness.
+    """
+    best = None
+    for strength in _STRENGTHS:
+        errors = rehearsal.errors(known.choose(strength))
+        if lead(errors, best[1] if best else first).clear:
+            best = strength, errors
+    return best

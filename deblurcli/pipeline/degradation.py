@@ -36,7 +36,8 @@ def degrade_array(
             for index in layout.indices(number):
                 plane = layout.plane(blurred, index)
                 plane[...] = build_blur(kernel, plane.shape, boundary, np.float64).apply(plane)
-    return add_noise(blurred, preset.noise, _value_range(pixels), rng)
+    space = axes.index("Y"), axes.index("X")
+    return add_noise(blurred, preset.noise, _value_range(pixels), rng, space)
 
 
 def add_noise(
@@ -44,10 +45,12 @@ def add_noise(
     noise: noises.NoiseSettings,
     extremes: tuple[float, float],
     rng: np.random.Generator,
+    space: tuple[int, int] = (-2, -1),
 ) -> np.ndarray:
-    """Impulses take values at, or between, the `extremes`."""
+    """Impulses take values at, or between, the `extremes`. `space` is the axes of y and x."""
     if isinstance(noise, noises.AutoNoise):
         return image
+    clean = image
     if isinstance(noise, noises.PoissonNoise):
         gain, offset = chosen(noise.gain, 1.0), chosen(noise.offset, 0.0)
         counts = np.maximum(image - offset, 0) / gain
@@ -56,6 +59,8 @@ def add_noise(
         image = gain * rng.poisson(counts) + offset
     if sigma := chosen(noise.sigma, 0.0):
         image = image + sigma * rng.standard_normal(image.shape)
+    if correlation := chosen(noise.correlation, 0.0):
+        image = clean + _correlated(image - clean, correlation, space)
     if isinstance(noise, noises.ImpulseNoise):
         hit = rng.random(image.shape) < float(noise.density)
         random = noise.kind == "random"
@@ -64,6 +69,17 @@ def add_noise(
         )
         image = np.where(hit, values, image)
     return image
+
+
+def _correlated(white: np.ndarray, correlation: float, space: tuple[int, int]) -> np.ndarray:
+    """Smoothed by the Gaussian that gives neighbours this correlation. That leaves the lowest
+    frequencies as they are, and so the level keeps its meaning."""
+    from scipy.ndimage import gaussian_filter
+
+    widths = np.geomspace(0.2, 16, 200)
+    bells = np.exp(-0.5 * np.square(np.arange(-64, 65) / widths[:, None]))
+    reached = (bells[:, 1:] * bells[:, :-1]).sum(1) / np.square(bells).sum(1)
+    return gaussian_filter(white, np.interp(correlation, reached, widths), axes=space)
 
 
 def _value_range(pixels: np.ndarray) -> tuple[float, float]:

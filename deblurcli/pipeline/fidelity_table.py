@@ -44,25 +44,26 @@ FIDELITIES = {
         objective.L2Fidelity,
         lambda _, data, weight: fidelities.SquaredError(data, weight),
         lambda _, found, l2: l2,
+        lambda _, found, levels: {"unit_sigma": found.sigma},
     ),
     "l1": DataTerm(
         objective.L1Fidelity,
         lambda _, data, weight: fidelities.AbsoluteError(
             data, weight if weight is None else np.sqrt(weight)
         ),
-        lambda s, found, l2: max(l2 / found.spectrum.sigma, _against_impulses(s, found)),
+        lambda s, found, l2: max(l2 / found.sigma, _against_impulses(s, found)),
     ),
     "huber": DataTerm(
         objective.HuberFidelity,
         lambda s, data, weight: fidelities.Huber(data, weight, s.delta),
         lambda s, found, l2: max(l2, _against_impulses(s, found) * s.delta),
-        lambda _, found, levels: {"delta": _HUBER * found.spectrum.sigma},
+        lambda _, found, levels: {"delta": _HUBER * found.sigma},
     ),
     "ball": DataTerm(
         objective.BallFidelity,
         lambda s, data, weight: fidelities.Ball(data, weight, s.radius),
         lambda *_: 1.0,
-        lambda _, found, levels: {"radius": found.spectrum.sigma * levels.observed**0.5},
+        lambda _, found, levels: {"radius": found.sigma * levels.observed**0.5},
     ),
     "kl": DataTerm(
         objective.KlFidelity,

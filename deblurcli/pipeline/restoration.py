@@ -22,7 +22,7 @@ from deblurcli.pipeline import channels
 from deblurcli.pipeline.assembly import Canvas
 from deblurcli.pipeline.bayer import restore_mosaic
 from deblurcli.pipeline.choice import with_usable_terms
-from deblurcli.pipeline.correction import Briefing, Channel, restore_channel
+from deblurcli.pipeline.correction import Channel, Surveyed, restore_channel
 from deblurcli.pipeline.piece import Mapper
 from deblurcli.pipeline.result import Result
 from deblurcli.pipeline.tiles import choose_tiling
@@ -59,12 +59,12 @@ def restore_exposure(exposure: Exposure, psf: Psf, preset: Preset, resources: Re
     if truth is not None and truth.shape != source.pixels.shape:
         raise InputError(f"the reference has shape {truth.shape}, the image {source.pixels.shape}")
     preset = preset.replace(spacing=chosen(preset.spacing, _voxel(picture.metadata.spacing)))
-    briefs = _briefs(source, psf, preset)
-    presets = [brief.choose() for brief in briefs]
+    surveyed = _survey_channels(source, psf, preset)
+    presets = [known.choose() for known in surveyed]
     remarks = [
         *replaced,
         *psf.warnings,
-        *(remark for pair in zip(briefs, presets, strict=True) for remark in _remarks(*pair)),
+        *(remark for pair in zip(surveyed, presets, strict=True) for remark in _remarks(*pair)),
     ]
     unchanged = _changes_nothing(psf, preset) and exposure.mask is None
     costliest = max(presets, key=lambda each: each.precision)
@@ -78,16 +78,16 @@ def restore_exposure(exposure: Exposure, psf: Psf, preset: Preset, resources: Re
         for place in product(layout.indices(), source.strips()):
             canvas.write(*place, source.raw(*place))
         return _result(out, psf, [each.replace(tile="none") for each in presets], [], remarks)
-    if not any(brief.sample.levels.observed for brief in briefs):
+    if not any(known.sample.levels.observed for known in surveyed):
         raise InputError("no pixel is usable: all are masked, transparent or not finite")
     shape = (layout.samples, *layout.extent)
     tile, workers = choose_tiling(costliest, psf, shape, preset.tile, resources.memory)
     canvas = canvas._replace(workers=workers)
     done: list[Channel] = []
-    for number, brief in enumerate(briefs):
-        brief = brief._replace(asked=brief.asked.replace(tile=tile))
+    for number, known in enumerate(surveyed):
+        known = known._replace(asked=known.asked.replace(tile=tile))
         done.append(
-            restore_channel(canvas, number, brief, done[-1].assembly.last if done else None)
+            restore_channel(canvas, number, known, done[-1].assembly.last if done else None)
         )
     if preset.tolerances.max_iter == "auto" and any(map(_stopped_short, done)):
         remarks.append(
@@ -110,12 +110,12 @@ def _with_colours(picture: Picture, psf: Psf, preset: Preset) -> Picture:
     return replace(picture, axes="CYX") if colours else picture
 
 
-def _briefs(source: Source, psf: Psf, preset: Preset) -> list[Briefing]:
-    briefs = []
+def _survey_channels(source: Source, psf: Psf, preset: Preset) -> list[Surveyed]:
+    surveyed = []
     for channel, (asked, kernel) in enumerate(channels.split(preset, psf, source.layout)):
         sample = sample_of(source, source.layout.indices(channel), kernel.size)
-        briefs.append(Briefing(asked, kernel, sample, survey(sample, kernel.taps, asked.noise)))
-    return briefs
+        surveyed.append(Surveyed(asked, kernel, sample, survey(sample, kernel.taps, asked.noise)))
+    return surveyed
 
 
 def _result(
@@ -164,9 +164,10 @@ def _changes_nothing(psf: Psf, preset: Preset) -> bool:
     return plain and set(psf.size) == {1} and preset.regulariser == ()
 
 
-def _remarks(brief: Briefing, settings: Resolved) -> list[str]:
-    remarks, asked, sample = [], brief.asked, brief.sample
-    if settings.fidelity.type == "kl" and sample.levels.lowest < 0:
+def _remarks(known: Surveyed, settings: Resolved) -> list[str]:
+    remarks, asked, sample = list(known.survey.warnings), known.asked, known.sample
+    counted = settings.fidelity.type == "kl" or getattr(settings.fidelity, "unit_sigma", None)
+    if counted and sample.levels.lowest < 0:
         remarks.append("negative pixels under Poisson noise were taken as a subtracted background")
     if asked.strength != 1 and asked.regulariser == settings.regulariser:
         remarks.append("strength scales only automatic weights, and there are none")

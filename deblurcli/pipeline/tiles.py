@@ -1,4 +1,7 @@
-"""Cutting a plane or a volume into overlapping tiles along y and x."""
+"""Cutting a plane or a volume into overlapping tiles along y and x.
+
+All numbers in this file are set by hand.
+"""
 
 import math
 from collections.abc import Iterator, Sequence

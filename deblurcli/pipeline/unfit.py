@@ -1,4 +1,8 @@
-"""Parts of a frame that the kernel does not describe, such as a sharp subject on a soft ground."""
+"""Parts of a frame that the kernel does not describe, such as a sharp subject on a soft ground.
+
+A larger variance would smooth such a part, although the input is its best estimate. All numbers in
+this file are set by hand.
+"""
 
 import numpy as np
 
@@ -8,6 +12,8 @@ from deblurcli.model.problem import Problem
 _UNEXPLAINED = 0.16, 0.36
 """The input takes over between these shares of its squared gradients that stay in the residual."""
 _LEAST_SIDE = 31
+_LIGHT = 1.1
+"""Times the brightest input. Only a saturated light comes out as bright as this."""
 _CALMEST = 10
 """Percent of the frame."""
 _GRAINIEST = 2
@@ -15,7 +21,7 @@ _GRAINIEST = 2
 
 
 def with_unfit_kept(problem: Problem, x: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """The scene `x`, with the input in those parts. Clipped lamps never fit, and have no say."""
+    """The scene `x`, with the input in those parts. Saturated lights never fit, and have no say."""
     from scipy.ndimage import maximum_filter
 
     fidelity, blur = problem.fidelity, problem.blur
@@ -24,8 +30,8 @@ def with_unfit_kept(problem: Problem, x: np.ndarray, noise: np.ndarray) -> np.nd
     width = max(blur.taps.shape[-2:])
     side, counted = max(2 * width, _LEAST_SIDE) | 1, np.ones(blur.image, bool)
     if fidelity.clipped is not None:
-        lamps = problem.lamps(x[blur.window]).any(0)
-        counted = ~maximum_filter(lamps, 3 * width)
+        lights = (x[blur.window] > _LIGHT * fidelity.target.max()).any(0)
+        counted = ~maximum_filter(lights, 3 * width)
 
     def energy(image: np.ndarray, where: np.ndarray | bool = True) -> np.ndarray:
         squares = np.square(np.gradient(image.mean(0))).sum(0) * where

@@ -6,18 +6,30 @@ from typing import NamedTuple
 import numpy as np
 
 from deblurcli.errors import InputError
-from deblurcli.estimate import artefacts, impulses
+from deblurcli.estimate import faults, impulses
 from deblurcli.estimate.neighbours import fill, ring
-from deblurcli.estimate.noise import deviation
+from deblurcli.estimate.noise import deviation, deviation_map
 from deblurcli.model.blur import Blur
 from deblurcli.settings.preset import Resolved
 from deblurcli.settings.sections.objective import ResolvedFidelity
 
 _MOST_WEIGHT = 100
-"""One pixel with a far smaller error than the others would rule its neighbourhood."""
+"""One pixel with a far smaller error than the others would rule its neighbourhood. Set by hand."""
 _SMEAR, _NEARLY = 7, 0.4
 """Demosaicing and JPEG mix a clipped pixel into a square of this side, and into all colours. There,
-light above this share of white is only a lower bound too."""
+light above this share of white is only a lower bound too. Set by hand."""
+
+
+class Suspects(NamedTuple):
+    """Pixels that are left out of a solve, and what they would count as."""
+
+    places: tuple[np.ndarray, ...]
+    values: np.ndarray
+    weights: np.ndarray
+
+    def part(self, kept: np.ndarray) -> "Suspects":
+        places = tuple(index[kept] for index in self.places)
+        return Suspects(places, self.values[kept], self.weights[kept])
 
 
 class Observation(NamedTuple):
@@ -25,7 +37,7 @@ class Observation(NamedTuple):
     """With its gaps filled in."""
     weight: np.ndarray | None
     clipped: np.ndarray | None
-    faults: dict[str, np.ndarray]
+    suspects: dict[str, Suspects]
     """What was found and masked, by its name for the user."""
 
 
@@ -38,17 +50,29 @@ def observe(
         clipped |= _smeared(clipped) & (data > _NEARLY * preset.fidelity.clipped_at)
     if gaps.all():
         raise InputError("no pixel is usable: all are masked, transparent or not finite")
-    missing, faults = gaps, {}
-    for name, found in _faults(data, variance, clipped, blur, preset):
+    missing, masks = gaps, {}
+    for name, found in _suspects(data, variance, clipped, blur, preset):
         if (found := found & ~missing).any() and not (missing | found).all():
-            missing, faults[name] = missing | found, found
+            missing = missing | found
+            if name:
+                masks[name] = np.nonzero(found), data[found]
     clipped &= ~missing
-    if variance is None and not missing.any() and not clipped.any():
-        return Observation(data, None, None, faults)
-    weight = (~missing).astype(data.dtype)
+    unit = getattr(preset.fidelity, "unit_sigma", None) if preset.noise.type == "poisson" else None
+    if variance is None and not (unit or missing.any() or clipped.any()):
+        return Observation(data, None, None, {})
+    weight = np.ones_like(fill(data, missing))
     if variance is not None:
-        weight /= np.maximum(variance, 1 / _MOST_WEIGHT)
-    return Observation(fill(data, missing), weight, clipped if clipped.any() else None, faults)
+        weight /= bounded(variance)
+    if unit:
+        weight *= unit / deviation_map(preset.noise, data)
+    suspects = {name: Suspects(at, values, weight[at]) for name, (at, values) in masks.items()}
+    weight[missing] = 0
+    return Observation(data, weight, clipped if clipped.any() else None, suspects)
+
+
+def bounded(variance: np.ndarray) -> np.ndarray:
+    """Relative variances as they are used."""
+    return np.maximum(variance, 1 / _MOST_WEIGHT)
 
 
 def _clipped(data: np.ndarray, fidelity: ResolvedFidelity) -> np.ndarray:
@@ -66,28 +90,20 @@ def _smeared(clipped: np.ndarray) -> np.ndarray:
     return maximum_filter(clipped.any(0, keepdims=True), _SMEAR, axes=(-2, -1))
 
 
-def _faults(
+def _suspects(
     data: np.ndarray, variance: np.ndarray | None, clipped: np.ndarray, blur: Blur, preset: Resolved
-) -> Iterator[tuple[str, np.ndarray]]:
-    noise, fidelity, taps = preset.noise, preset.fidelity, blur.taps
+) -> Iterator[tuple[str | None, np.ndarray]]:
+    """Masks with their names. Impulses have none: they are noise, and are not counted."""
+    noise, fidelity = preset.noise, preset.fidelity
     if noise.type == "impulse" and noise.density:
         if fidelity.reject_outliers and noise.kind == "salt-and-pepper":
-            yield IMPULSES, impulses.salt_and_pepper(data)
+            yield None, impulses.salt_and_pepper(data)
         elif fidelity.reject_outliers:
-            yield IMPULSES, impulses.random_impulses(data, blur, noise.sigma)
-        return
-    sigma = deviation(noise, data) * (1.0 if variance is None else np.sqrt(variance))
-    if fidelity.reject_artefacts:
-        lines = artefacts.bad_lines(data, float(np.nanmedian(np.ravel(sigma)[::17])), taps)
-        yield "pixels in bad rows or columns", lines
-    if fidelity.reject_outliers:
-        yield "hot or dead pixels", impulses.hot_pixels(data, sigma, taps)
-    if fidelity.reject_artefacts:
-        clean = np.where(lines, np.nan, data) if lines.any() else data
-        yield (
-            "pixels in cosmic rays or dead clusters",
-            artefacts.cosmic_rays(clean, sigma, taps, clipped),
-        )
-
-
-IMPULSES = "impulses"
+            yield None, impulses.random_impulses(data, blur, noise.sigma)
+    elif fidelity.reject_outliers or fidelity.reject_artefacts:
+        level = faults.highest_nearby(data) if noise.type == "poisson" else data
+        sigma = deviation(noise, level) * (1.0 if variance is None else np.sqrt(variance))
+        found = faults.suspects(data, np.broadcast_to(sigma, data.shape), blur.taps, clipped)
+        for name, mask in found.items():
+            if fidelity.reject_outliers if name == faults.POINTS else fidelity.reject_artefacts:
+                yield name, mask

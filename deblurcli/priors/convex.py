@@ -1,4 +1,9 @@
-"""The priors that are a penalty after a linear operator. All are convex but ℓp for p < 1."""
+"""The priors that are a penalty after a linear operator. All are convex but ℓp for p < 1.
+
+TV is that of Rudin, Osher and Fatemi, *Nonlinear Total Variation Based Noise Removal Algorithms*,
+and the Hessian's norm that of Lefkimmiatis, Bourquard and Unser, *Hessian-Based Norm Regularization
+for Image Restoration with Biomedical Applications*. All numbers in this file are set by hand.
+"""
 
 from collections.abc import Callable
 from typing import Any, Never

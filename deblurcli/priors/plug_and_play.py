@@ -5,6 +5,9 @@
     d = most of x + d − z
 
 It need not converge, so it runs a fixed number of rounds and gives the mean of the last quarter.
+
+The method is that of Venkatakrishnan, Bouman and Wohlberg, *Plug-and-Play Priors for Model Based
+Reconstruction*. All numbers in this file are set by hand.
 """
 
 from collections.abc import Callable, Iterator

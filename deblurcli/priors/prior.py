@@ -14,7 +14,7 @@ from deblurcli.settings.sections.objective import TvTerm
 from deblurcli.solvers.driver import Step
 
 MARGIN = 24
-"""Pixels from a tile's edge within which a convex prior still feels it."""
+"""Pixels from a tile's edge within which a convex prior still feels it. Set by hand."""
 
 
 class Domain(NamedTuple):
@@ -33,6 +33,8 @@ class Guide(NamedTuple):
     taps: np.ndarray
     free: bool
     """Whether the fidelity and the method were left to us too."""
+    inexact: bool = False
+    """Whether the kernel is known not to be exact."""
 
     @property
     def coupled(self) -> float:
@@ -45,9 +47,9 @@ class Setting(NamedTuple):
 
     problem: Problem
     noise: np.ndarray
-    """The deviation at each pixel's brightness."""
+    """The deviation of each pixel's error, from the noise and from the model."""
     sigma: float
-    """The same at the image's mean brightness."""
+    """That of the noise alone, at the image's mean brightness."""
     white: float | None
     """If the data are linear light."""
     spared: int
@@ -109,8 +111,8 @@ class Prior(NamedTuple):
     """The term that is used then."""
     alone: bool = False
     """Whether it cannot be summed with other terms, although it is a term itself."""
-    hazy: bool = False
-    """Whether it is for a microscope's PSF, with a wide haze and an error that is everywhere."""
+    short_margins: bool = False
+    """Whether its scene may end where the kernel is only a faint haze, as `Blur` describes."""
 
     @property
     def stands_alone(self) -> bool:

@@ -1,4 +1,8 @@
-"""The prior for fluorescence: the square root of the light above the camera's offset is smooth."""
+"""The prior for fluorescence: the square root of the light above the camera's offset is smooth.
+
+It extends the penalty of Good and Gaskins, *Nonparametric Roughness Penalties for Probability
+Densities*, by second differences. All numbers in this file are set by hand, on simulated specimens.
+"""
 
 from typing import Never
 
@@ -16,6 +20,11 @@ from deblurcli.settings.sections.objective import RoughnessTerm
 _WEIGHT, _KNEE = (0.62, 0.85, -0.1), (0.35, 0.2)
 """In photons: a factor, the power of the kernel's norm if any, and that of the contrast."""
 _SLOPE = 0.7
+"""The weight of the first differences, as a share of that of the second."""
+_USUAL_TV, _LEAST_FACTOR, _CLEAR_PEAK = 0.07, 0.6, 15
+"""A plane has no neighbours to lean on, so where it has little signal it needs far more smoothing.
+Its weight is multiplied by the square of TV's over the first number of deviations, and at least by
+the second. Peaks that are the third number of deviations high are signal, and allow no increase."""
 
 
 def _term(section: RoughnessTerm[Never], domain: Domain) -> Term:
@@ -34,6 +43,10 @@ def _weigh(section: RoughnessTerm, guide: Guide) -> RoughnessTerm[Never]:
     )
     photons, passed = max(survey.contrast / gain, 1), float(np.linalg.norm(guide.taps.mean((0, 1))))
     usual = _WEIGHT[0] * passed ** _WEIGHT[1] * photons ** _WEIGHT[2]
+    if not survey.volume:
+        wanted = guide.amounts.weight / survey.sigma / _USUAL_TV
+        allowed = max(_CLEAR_PEAK * survey.sigma / max(survey.peak, survey.sigma / 2), 1)
+        usual *= max(min(wanted, allowed) ** 2, _LEAST_FACTOR)
     weight = chosen(section.weight, guide.strength * gain**0.5 * usual)
     return section.settle(
         weight=weight,
@@ -52,4 +65,6 @@ def _needs(preset: Preset, dimensions: int, bounded: bool) -> str | None:
     return "light without an upper bound" if closed else None
 
 
-ROUGHNESS = Prior(_term, _weigh, cost=lambda section: 45, needs=_needs, alone=True, hazy=True)
+ROUGHNESS = Prior(
+    _term, _weigh, cost=lambda section: 45, needs=_needs, alone=True, short_margins=True
+)

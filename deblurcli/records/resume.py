@@ -24,6 +24,8 @@ _UNSAID: dict[str, tuple[Any, ...]] = {
     **dict.fromkeys(("reject_artefacts", "reweight", "also_clipped_at"), (False, [])),
     **dict.fromkeys(("keep_unfit", "inexact"), (0,)),
     "declared": (True,),
+    "correlation": ("auto",),
+    "unit_sigma": (None,),
 }
 """Defaults of keys that older runs lacked. Leaving them out lets those runs' batches resume."""
 

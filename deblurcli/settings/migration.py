@@ -1,10 +1,39 @@
-"""Keys that a record may lack because they came later, with the values that repeat its result."""
+"""What a record of an earlier version needs: the keys that came later, with the values that repeat
+its result, and a warning where it relied on something that has been replaced."""
 
+import json
+from pathlib import Path
 from typing import Any
 
 _PRESET: dict[str, Any] = {"no_data": [], "declared": False, "unit_variance": "none"}
 _ENGINE = {"ramp": False}
 _KERNELS: dict[str, dict[str, Any]] = {"file": {"oversample": 1}, "stars": {"method": "average"}}
+
+_EARLIER = ("0.1.0", "0.2.0")
+_REPLACED_KEYS = ("reject_outliers", "reject_artefacts", "reweight", "inexact")
+_REPLACED_PRIORS = ("learnt", "sky")
+"""Those versions found faults, allowed for a misfit and guarded these priors in other ways."""
+
+
+def outdated(source: object) -> tuple[str, ...]:
+    """A warning if `source` names a record whose result this version does not repeat."""
+    if not isinstance(source, str | Path) or Path(source).suffix.lower() != ".json":
+        return ()
+    try:
+        record = json.loads(Path(source).read_bytes())
+        version, preset = record["versions"]["deblur"], record["preset"]
+        parts = [preset, *preset.get("per_channel", ())]
+        keys = {key for part in parts for key in _REPLACED_KEYS if part["fidelity"].get(key)}
+        terms = [term for part in parts for term in part["regulariser"] if isinstance(term, dict)]
+        keys |= {term["type"] for term in terms} & {*_REPLACED_PRIORS}
+    except (OSError, ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        return ()  # Loading it as a preset says what is wrong with it.
+    if version not in _EARLIER or not keys:
+        return ()
+    return (
+        f"the record relies on safeguards that have been replaced ({', '.join(sorted(keys))}), "
+        f"so wherever they act, the result differs from that of version {version}",
+    )
 
 
 def with_later_keys(preset: dict[str, Any]) -> dict[str, Any]:

@@ -23,12 +23,11 @@ import numpy as np
 
 from deblurcli.model.basis import Fourier, corner
 from deblurcli.model.blur import Blur
-from deblurcli.model.curvature import Hessian, InnerHessian, Roughness
+from deblurcli.model.curvature import Hessian, InnerHessian
 from deblurcli.model.fidelities import SquaredError
 from deblurcli.model.functionals import GroupNorm
-from deblurcli.model.operators import Gradient, Identity
+from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Problem, Term
-from deblurcli.settings.sections.algorithms import Engine
 from deblurcli.solvers.driver import Step
 from deblurcli.solvers.linear import Map
 from deblurcli.solvers.penalties import penalties
@@ -199,18 +198,3 @@ def _scene_split(problem: Problem, rho: float) -> Split:
         return np.where(read, blur.extend(scene), v)
 
     return Split(rho, lambda u: u, lambda w: w, 1.0, prox)
-
-
-def iterate(problem: Problem, settings: Engine) -> Iterator[Step]:
-    """`--algorithm auto`: the compiled engine where it applies, else the readable one."""
-    kinds = [tuple(map(type, term)) for term in problem.regularisers]
-    if kinds == [(Roughness, Identity)]:
-        from deblurcli.solvers.fast import roots
-
-        return roots.iterate(problem)
-    only_tv = kinds in ([], [(GroupNorm, Gradient)])
-    if settings.compiled and only_tv and problem.blur.regions is None:
-        from deblurcli.solvers.fast.engine import fast_engine
-
-        return fast_engine(problem, settings.ramp)
-    return engine(problem, settings.ramp)

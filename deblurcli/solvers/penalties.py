@@ -15,7 +15,7 @@ _THRESHOLD = 0.3
 """What one shrinkage takes off a gradient, as a share of the image's contrast."""
 _RESIDUAL = 0.01
 """The typical residual of a robust fit, as a share of the image's contrast."""
-_HASTY_DATA, _HASTY_PRIOR = 2.6, 0.55
+_INTERIOR_DATA, _INTERIOR_PRIOR = 2.6, 0.55
 """Factors on the penalties of an objective without a kink. The inside of the image then settles
 twice as fast, and the band along its frame more slowly."""
 
@@ -35,8 +35,8 @@ def penalties(problem: Problem) -> Penalties:
     terms = tuple(_penalty(term.functional, problem.contrast) for term in problem.regularisers)
     prior = prior_penalty(problem)
     data = float(np.sqrt(fidelity_curvature(problem, prior) * prior))
-    if problem.scale and (haste := problem.scale.haste) and _is_smooth(problem):
-        data, prior = min(_HASTY_DATA**haste * data, 1.0), _HASTY_PRIOR**haste * prior
+    if problem.scale and (interior := problem.scale.interior) and _is_smooth(problem):
+        data, prior = min(_INTERIOR_DATA**interior * data, 1.0), _INTERIOR_PRIOR**interior * prior
         terms = (prior,)
     if problem.blur.ghosts:
         return Penalties(data, terms, prior)

@@ -37,7 +37,7 @@ _SPARSE = Scope(
 )
 
 METHODS = {
-    "auto": Method("engine", Scope(), max_iter=500, precision="float32"),
+    "auto": Method("auto", Scope(), max_iter=500, precision="float32"),
     "gauss-seidel": Method("methods.gauss_seidel", _COMPOSITE),
     "jacobi": Method("methods.jacobi", _COMPOSITE),
     "chambolle-pock": Method("methods.chambolle_pock", _COMPOSITE),

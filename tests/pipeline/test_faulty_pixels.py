@@ -119,7 +119,8 @@ def test_a_clipped_lamp_gets_no_moat_and_spoils_no_detail(preset):
         restore(with_lamps, SEEING, preset=preset),
         ndimage.distance_transform_edt(lit < 255),
     )
-    assert np.percentile((result.image - night)[distance < 10], 0.5) > -15
+    # A ring is darker than the scene and than its blurred picture. A lost thin line is not.
+    assert np.percentile((result.image - np.minimum(night, without))[distance < 10], 0.5) > -10
     usual = gain(without, restore(without, SEEING, preset=preset).image, night, distance > 14)
     assert gain(without, result.image, night, distance > 14) > usual - 0.3
     assert result.verdict == "good"

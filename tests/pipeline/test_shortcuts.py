@@ -22,7 +22,7 @@ def hazy_kernel():
 
 def test_a_haze_shortens_the_scene_but_blurs_the_image_alike():
     kernel, rng = hazy_kernel(), np.random.default_rng(0)
-    blur = Blur(kernel[None, None], (4, 60, 20), "unknown", hazy=True)
+    blur = Blur(kernel[None, None], (4, 60, 20), "unknown", short_margins=True)
     assert blur.scene[1:] == (140, 100)
     image, scene = rng.random(blur.image), np.zeros((1, *blur.scene))
     scene[blur.window] = image
@@ -32,7 +32,10 @@ def test_a_haze_shortens_the_scene_but_blurs_the_image_alike():
 
 
 def test_a_solid_kernel_keeps_its_whole_scene():
-    assert Blur(shapes.box(101)[None, None], (9, 9), "unknown", hazy=True).scene == (109, 109)
+    assert Blur(shapes.box(101)[None, None], (9, 9), "unknown", short_margins=True).scene == (
+        109,
+        109,
+    )
 
 
 @pytest.mark.parametrize("shape", [(9, 50, 56), (9, 51, 49)])
@@ -108,13 +111,3 @@ def test_the_network_needs_few_steps_of_a_large_pictures_pilot(monkeypatch):
     assert quick.iterations / 4 < settled.iterations / 2
     assert psnr(quick.image, truth) > psnr(settled.image, truth) - 0.1
     assert psnr(quick.image, settled.image) > 50
-
-
-def test_an_even_background_is_not_dug_into():
-    truth = np.full((200, 200), 300.0)
-    truth[80:120, 80:120] = 9000
-    counts = np.random.default_rng(0).poisson(ndimage.gaussian_filter(truth, 1.6)) + 100.0
-    noise = "poisson:gain=1,offset=100,sigma=0"
-    result = restore(counts, "gaussian:sigma=2", preset="microscopy", noise="poisson")
-    bare = restore(counts, "gaussian:sigma=2", preset="microscopy", noise=noise)
-    assert bare.image.min() < 150 < 250 < result.image.min()

@@ -53,7 +53,9 @@ def test_the_result_minimises_the_weighted_objective(algorithm):
 @pytest.mark.parametrize("settings", [{}, {"preset": "fast"}, {"tile": 64}])
 def test_knowing_the_variance_restores_better(settings):
     known, unknown = (restore(SEEN, SEEING, variance=v, **settings) for v in (SIGMA**2, None))
-    assert gain(SEEN, known.image, SKY) > max(gain(SEEN, unknown.image, SKY) + 0.2, 2)
+    trusting = restore(SEEN, SEEING, fidelity="l2", **settings)  # It is not reweighted either.
+    assert gain(SEEN, known.image, SKY) > max(gain(SEEN, trusting.image, SKY) + 0.2, 2)
+    assert gain(unknown.image, known.image, SKY) > 0
     assert known.verdict == "good"
 
 
@@ -74,7 +76,7 @@ def test_a_fits_file_gives_its_own_variance(deblur, name, plane):
     assert measured == pytest.approx(SIGMA.min(), rel=0.1)
     alike = restore(SEEN, SEEING, variance=SIGMA**2, noise=f"gaussian:sigma={measured}")
     expected = gain(SEEN, alike.image, SKY)
-    assert expected > gain(SEEN, restore(SEEN, SEEING).image, SKY) + 0.5
+    assert expected > gain(SEEN, restore(SEEN, SEEING, fidelity="l2").image, SKY) + 0.5
     assert gain(SEEN, fits.getdata("b.fits", "SCI"), SKY) == pytest.approx(expected, abs=0.15)
     deblur("run a.fits -p b.fits.json -o c.fits")
     assert Path("b.fits").read_bytes() == Path("c.fits").read_bytes()

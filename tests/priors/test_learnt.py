@@ -103,8 +103,11 @@ def test_a_variance_map_is_heeded():
     sigma = np.where(np.arange(160) < 80, 1.0, 12.0) * np.ones((160, 1))
     seen = observed(GREY, sigma)
     blind, told = (
-        restore(seen, KERNEL, regulariser="learnt:weight=0.5,share=0", variance=variance).image
-        for variance in (None, sigma**2)
+        restore(seen, KERNEL, regulariser="learnt:weight=0.5,share=0", **keys).image
+        for keys in (
+            {"noise": f"gaussian:sigma={np.sqrt(np.mean(sigma**2))}"},
+            {"variance": sigma**2},
+        )
     )
     assert gain(blind[:, :75], told[:, :75], GREY[:, :75]) > 1
     assert gain(restore(seen, KERNEL, variance=sigma**2, preset="fast").image, told, GREY) > 0.2

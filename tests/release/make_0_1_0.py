@@ -34,8 +34,13 @@ def write_inputs():
     def eight_bits(image):
         return rng.normal(image, 1.5).round().clip(0, 255).astype(np.uint8)
 
-    grey = eight_bits(soft(blocks(5, 5)))
-    faulty = eight_bits(soft(blocks(5, 5) * 1.3)).astype(np.float32)
+    def truth(name, scene):
+        Path("truth").mkdir(exist_ok=True)
+        np.save(f"truth/{name}.npy", scene.astype(np.float32))
+        return scene
+
+    grey = eight_bits(soft(truth("grey", blocks(5, 5))))
+    faulty = eight_bits(soft(truth("faulty", blocks(5, 5) * 1.3))).astype(np.float32)
     faulty[:, :5], faulty[30, 30], faulty[12, 20] = 0, np.nan, 0
     arrays = {
         "grey": grey,

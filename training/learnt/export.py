@@ -9,7 +9,7 @@ import numpy as np
 from onnx import TensorProto, helper, numpy_helper
 from torch import Tensor, nn
 
-from deblurcli.priors.learnt.design import DIALS, PLANES, WIDTHS
+from deblurcli.priors.learnt.design import PARAMETERS, PLANES, WIDTHS
 from training.learnt.network import CENTRE, LEAK, SPREAD, Block, Network, Planner, Round
 
 _OPSET, _IR_VERSION = 17, 8
@@ -104,7 +104,7 @@ def _planner(planner: Planner, rounds: int) -> bytes:
             x = graph.add("Gemm", x, graph.constant(layer.weight.T), graph.constant(layer.bias))
         else:
             x = graph.add("Mul", x, graph.add("Sigmoid", x))
-    usual, power = np.tile(np.transpose(list(DIALS.values())), rounds)
+    usual, power = np.tile(np.transpose(list(PARAMETERS.values())), rounds)
     powers = np.outer(np.arange(len(CENTRE)) == 0, power).tolist()
     x = graph.add("Add", x, graph.add("MatMul", "features", graph.constant(powers)))
     graph.add("Mul", graph.add("Exp", x), graph.constant(usual.tolist()), name="dials")

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from deblurcli.priors.learnt.design import BLACK, DIALS, FEATURES, PLANES, ROUNDS, WIDTHS
+from deblurcli.priors.learnt.design import BLACK, FEATURES, PARAMETERS, PLANES, ROUNDS, WIDTHS
 
 LEAK = 0.02
 _OPPONENT = torch.tensor([[1, 1, 1], [1.5, 0, -1.5], [0.9, -1.8, 0.9]]) / 3
@@ -92,20 +92,20 @@ class Round(nn.Module):
 
 
 class Planner(nn.Module):
-    """From a problem's features to each round's dials, which design.py names."""
+    """From a problem's features to each round's parameters, which design.py names."""
 
     def __init__(self) -> None:
         super().__init__()
         self.hidden = nn.Sequential(
             nn.Linear(len(FEATURES), 32), nn.SiLU(), nn.Linear(32, 32), nn.SiLU()
         )
-        self.last = nn.Linear(32, ROUNDS * len(DIALS))
+        self.last = nn.Linear(32, ROUNDS * len(PARAMETERS))
         nn.init.zeros_(self.last.weight)
         nn.init.zeros_(self.last.bias)
 
     def forward(self, features: Tensor) -> Tensor:
         ratio = features[:, :1, None]  # The logarithm of noise over contrast.
-        usual, power = torch.tensor(list(DIALS.values())).T
+        usual, power = torch.tensor(list(PARAMETERS.values())).T
         logs = self.last(self.hidden((features + CENTRE) * SPREAD)).unflatten(1, (ROUNDS, -1))
         return usual * torch.exp(logs + power * ratio)
 
@@ -125,15 +125,17 @@ class Network(nn.Module):
         power, rough = spectrum.abs() ** 2, roughness(*size)
         z, results = shown(batch.pilot, batch.linear), []
         mean, state = z.mean((2, 3), keepdim=True), list[Tensor]()
-        for net, dials in zip(self.rounds, self.planner(batch.features).unbind(1), strict=True):
-            dial = dict(zip(DIALS, dials.T[..., None, None, None], strict=True))
+        for net, parameters in zip(
+            self.rounds, self.planner(batch.features).unbind(1), strict=True
+        ):
+            parameter = dict(zip(PARAMETERS, parameters.T[..., None, None, None], strict=True))
             x = z * z.abs() - BLACK if batch.linear else z
             misfit = batch.data - torch.fft.irfft2(torch.fft.rfft2(x) * spectrum, size)
             binding = batch.seen * ~(batch.clipped & (misfit < 0))
             misfit = misfit * binding
             back = torch.fft.rfft2(misfit) * spectrum.conj()
             calm, bold = (
-                torch.fft.irfft2(back * (1 / (power + dial[a] + dial[b] * rough)), size)
+                torch.fft.irfft2(back * (1 / (power + parameter[a] + parameter[b] * rough)), size)
                 for a, b in (("calm", "calm_slope"), ("bold", "bold_slope"))
             )
             noise = batch.noise
@@ -142,15 +144,21 @@ class Network(nn.Module):
                 calm, bold = (s / (base + ((x + s).relu() + BLACK).sqrt()) for s in (calm, bold))
                 slope = 0.5 * (batch.data.relu() + BLACK).rsqrt()
                 misfit, noise = misfit * slope, noise * slope.mean(1, keepdim=True)
-            images = [0.5 * (z - mean), calm * dial["calm_gain"], bold * dial["bold_gain"]]
-            images += [misfit * dial["misfit_gain"]]
-            images += [noise * dial["gap_gain"] * (1 - binding.mean(1, keepdim=True))]
-            images += [noise * dial[name] for name in ("first_hint", "second_hint", "third_hint")]
+            images = [
+                0.5 * (z - mean),
+                calm * parameter["calm_gain"],
+                bold * parameter["bold_gain"],
+            ]
+            images += [misfit * parameter["misfit_gain"]]
+            images += [noise * parameter["gap_gain"] * (1 - binding.mean(1, keepdim=True))]
+            images += [
+                noise * parameter[name] for name in ("first_hint", "second_hint", "third_hint")
+            ]
             planes = functional.pad(torch.cat(images, 1), (1, 1, 1, 1), "replicate")
             kind = torch.bfloat16 if half else torch.float32
             with torch.autocast("cpu", torch.bfloat16, half):
                 change, *state = net(planes.to(kind, memory_format=torch.channels_last), *state)
-            z = z + dial["step"] * calm + change.float().contiguous()
+            z = z + parameter["step"] * calm + change.float().contiguous()
             results.append(z)
         return results
 

@@ -1,4 +1,7 @@
-"""A small trained network that goes on from a TV result, and the patch stage after it."""
+"""A small trained network that goes on from a TV result, and the patch stage after it.
+
+The numbers in this file are set by hand, on simulated blurs and on real camera shake.
+"""
 
 import math
 from collections.abc import Iterator
@@ -18,17 +21,16 @@ from deblurcli.settings.section import chosen
 from deblurcli.settings.sections.objective import LearntTerm
 from deblurcli.solvers.driver import Step, relative_change
 
-_PILOT_SHARE = 0.55
-"""Of TV's own weight, except for counts."""
-_CAREFUL, _BRISK, _HASTY = 0.7, 4, 50
+_PILOT_SHARE = 0.55, 1.0
+"""Of TV's own weight, for an exact kernel and for one that is known to be inexact."""
+_TIGHT, _LOOSE, _LOOSEST = 0.7, 4, 50
 """Times the tolerance, for the pilot: of a small image before the patch stage; of a small one
-without it, or one with bright points; and of a large one."""
-_INEXACT_NOISE, _INEXACT_ERROR = 2.1, 0.2
-"""For a clearly inexact kernel: the factor on the noise, and `kernel_error`."""
-_COARSE = 1.5, 2.5
-"""Noise that exceeds that of the finest detail by these factors is partly the kernel's error."""
-_COUPLING = 0.87, 1.25
-"""Times the patch stage's own, for an exact and for a clearly inexact kernel."""
+without it; and of a large one."""
+_CORRELATIONS = 0.2, 0.5
+"""The network has learnt to allow for a kernel's error, which leaves a correlated residual, and it
+does the same for correlated noise. It is told to do so more and more between these correlations."""
+_ALLOWANCES = (0, 0.2), (1, 1.25), (0.87, 1.25)
+"""Over that range: `kernel_error`, and the factors on the noise and on the patches' coupling."""
 _MARGIN = 8
 """Pixels of overlap between tiles. The network's reach is shorter than that of a settled TV."""
 _VIEWS, _SHARE = 2, 0.4
@@ -38,33 +40,33 @@ _VIEWS, _SHARE = 2, 0.4
 def _weigh(section: LearntTerm, guide: Guide) -> LearntTerm[Never]:
     weights = chosen(section.weights, graphs.NEWEST)
     graphs.check_weights(weights)
-    inexact, survey = guide.amounts.inexact, guide.survey
-    sigma = survey.spectrum.sigma * guide.strength**0.5 * _INEXACT_NOISE**inexact
-    pilot, grey = 1 if survey.noise.type == "poisson" else _PILOT_SHARE, survey.channels == 1
-    excess = np.interp(survey.spectrum.sigma / survey.level.finest, _COARSE, (0, 1))
-    suspect = max(inexact, float(excess))
+    survey = guide.survey
+    pilot, grey = _PILOT_SHARE[guide.inexact], survey.channels == 1
+    correlation = 1 if guide.inexact else survey.noise.correlation
+    error, noisier, factor = (
+        float(np.interp(correlation, _CORRELATIONS, ends)) for ends in _ALLOWANCES
+    )
     told = section.replace(
-        sigma=chosen(section.sigma, sigma),
-        kernel_error=chosen(section.kernel_error, _INEXACT_ERROR * suspect),
+        sigma=chosen(section.sigma, noisier * survey.sigma * guide.strength**0.5),
+        kernel_error=chosen(section.kernel_error, error),
         views=chosen(section.views, _VIEWS if grey else 1),
         share=chosen(section.share, _SHARE * grey),
         weights=weights,
     )
     weighed = PATCHES.weigh(told, guide)
-    coupling = weighed.coupling * float(np.interp(suspect, (0, 1), _COUPLING))
     return weighed.replace(
         weight=chosen(section.weight, pilot * guide.coupled),
-        coupling=chosen(section.coupling, coupling),
+        coupling=chosen(section.coupling, factor * weighed.coupling),
     )
 
 
 def _stage(section: LearntTerm[Never], problem: Problem) -> Stage:
     assert PATCHES.stage
-    slack = _CAREFUL if section.share and not problem.peaked else _BRISK
-    haste = problem.scale.haste if problem.scale else 0
-    slack *= (_HASTY / slack) ** haste
+    slack = _TIGHT if section.share else _LOOSE
+    interior = problem.scale.interior if problem.scale else 0
+    slack *= (_LOOSEST / slack) ** interior
     stage = Stage(section.views, partial(steps, section), slack)
-    stage = stage._replace(start=with_wiener_start) if haste else stage
+    stage = stage._replace(start=with_wiener_start) if interior else stage
     if (patches := PATCHES.stage(section, problem) if section.share else None) is None:
         return stage
 

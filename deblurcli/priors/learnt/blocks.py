@@ -1,4 +1,7 @@
-"""The U-Net on an image of any size, in overlapping blocks that bound its memory."""
+"""The U-Net on an image of any size, in overlapping blocks that bound its memory.
+
+All numbers in this file are set by hand.
+"""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,7 @@
-"""What the network and its training agree on. Other values need other weights."""
+"""What the network and its training agree on. Other values need other weights.
+
+All numbers in this file are set by hand.
+"""
 
 import numpy as np
 
@@ -12,7 +15,7 @@ BLACK = 0.005
 """Linear light is seen as the square root of its sum with this share of white."""
 
 FEATURES = ("noise", "passed", "kernel_error", "colour", "linear")
-DIALS = {
+PARAMETERS = {
     "calm": (0.3, 1.0),
     "calm_slope": (0.05, 1.0),
     "bold": (0.04, 1.0),

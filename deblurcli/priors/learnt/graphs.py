@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from deblurcli.errors import SettingsError
-from deblurcli.priors.learnt.design import DIALS
+from deblurcli.priors.learnt.design import PARAMETERS
 from deblurcli.runtime.threads import threads_for
 
 FOLDER = Path(__file__).parent / "weights"
@@ -26,9 +26,12 @@ def check_weights(name: str) -> None:
 
 
 def plan(weights: str, features: np.ndarray) -> list[dict[str, float]]:
-    """The dials of each round."""
+    """The parameters of each round."""
     (values,) = _session(weights, "planner", 1, os.getpid()).run(None, {"features": features[None]})
-    return [dict(zip(DIALS, row, strict=True)) for row in values.reshape(-1, len(DIALS)).tolist()]
+    return [
+        dict(zip(PARAMETERS, row, strict=True))
+        for row in values.reshape(-1, len(PARAMETERS)).tolist()
+    ]
 
 
 def run_round(

@@ -3,6 +3,9 @@
 Each round blurs the estimate, takes its misfit to the data, and deconvolves that with a calm and a
 bold Wiener filter. A U-Net sees the estimate, both corrections, the misfit and the noise, and
 decides what to keep. training/learnt/network.py has the same steps in PyTorch.
+
+Alternating the blur model with a network follows Zhang, Van Gool and Timofte, *Deep Unfolding
+Network for Image Super-Resolution*.
 """
 
 from typing import NamedTuple
@@ -17,7 +20,7 @@ from deblurcli.priors.learnt.design import BLACK
 
 _HELD = 0.5
 """The share of each change that is taken back beyond the frame. The network was not scored there,
-and what it gets wrong there echoes into the picture."""
+and what it gets wrong there echoes into the picture. Set by hand."""
 
 
 class Evidence(NamedTuple):
@@ -53,7 +56,7 @@ def run_network(
     # Three channels are colours. Any other number are so many grey images.
     parts = [slice(3)] if len(z) == 3 else [slice(n, n + 1) for n in range(len(z))]
     nets = [Blocks(weights, view) for _ in parts]
-    for number, dial in enumerate(graphs.plan(weights, evidence.features)):
+    for number, parameter in enumerate(graphs.plan(weights, evidence.features)):
         misfit = problem.fidelity.target - blur.apply(x)
         binding = evidence.seen
         if problem.fidelity.clipped is not None:
@@ -61,7 +64,8 @@ def run_network(
         misfit *= binding
         back = (basis.forward(blur.spread(misfit)) * blur.spectrum.conj()).sum(0)
         gains = (
-            1 / unit / (power + dial[n] + dial[f"{n}_slope"] * rough) for n in ("calm", "bold")
+            1 / unit / (power + parameter[n] + parameter[f"{n}_slope"] * rough)
+            for n in ("calm", "bold")
         )
         calm, bold = (basis.inverse(back * gain)[corner(blur.scene)] for gain in gains)
         if white:
@@ -72,13 +76,13 @@ def run_network(
         gaps = 1 - np.pad(binding.mean(0, keepdims=True), margins)
         images = [
             (z - z.mean((1, 2), keepdims=True), 0.5),
-            (calm, dial["calm_gain"]),
-            (bold, dial["bold_gain"]),
+            (calm, parameter["calm_gain"]),
+            (bold, parameter["bold_gain"]),
         ]
-        images += [(np.pad(misfit * slope, margins), dial["misfit_gain"])]
-        images += [(noise * gaps, dial["gap_gain"])]
-        images += [(noise, dial[name]) for name in ("first_hint", "second_hint", "third_hint")]
-        z += dial["step"] * calm
+        images += [(np.pad(misfit * slope, margins), parameter["misfit_gain"])]
+        images += [(noise * gaps, parameter["gap_gain"])]
+        images += [(noise, parameter[name]) for name in ("first_hint", "second_hint", "third_hint")]
+        z += parameter["step"] * calm
         for part, net in zip(parts, nets, strict=True):
             own = [(image[part] if len(image) > 1 else image, gain) for image, gain in images]
             net.improve(z[part], own, number)

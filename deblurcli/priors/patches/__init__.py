@@ -1,4 +1,7 @@
-"""A low-rank prior on groups of similar patches, which goes on from a TV result."""
+"""A low-rank prior on groups of similar patches, which goes on from a TV result.
+
+Its level and its pull come from fitted rules. The numbers in this file are set by hand.
+"""
 
 import math
 from collections.abc import Iterator
@@ -27,9 +30,9 @@ def _pilot(section: Piloted[Never], domain: Domain) -> Term:
 
 
 def _weigh(section: Patches, guide: Guide) -> Patches[Never]:
-    weight, knee, level, pull, inexact = guide.amounts
-    # More rounds can follow the data more closely, but only as far as the kernel is right.
-    more = (1 - inexact) * math.log(section.rounds / _FEW) / math.log(_MANY / _FEW)
+    weight, knee, level, pull = guide.amounts
+    # More rounds can follow the data more closely.
+    more = math.log(section.rounds / _FEW) / math.log(_MANY / _FEW)
     longer = fitted("rounds")({"rounds": more})
     level, pull = level * math.exp(longer["level"]), pull * math.exp(longer["pull"])
     level = chosen(section.level, level * guide.strength**0.5)

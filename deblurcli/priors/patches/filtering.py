@@ -3,6 +3,9 @@
 With the group's noisy patches as the rows of Y and the pilot's as the rows of X, both less their
 mean value, the estimate is Y − c·(XXᵀ + cI)⁻¹Y, where c is the noise energy of a patch. That is
 the Wiener filter in the group's own singular vectors, found without an SVD.
+
+Filtering groups of similar patches together follows Dabov, Foi, Katkovnik and Egiazarian, *Image
+Denoising by Sparse 3-D Transform-Domain Collaborative Filtering*.
 """
 
 import numpy as np

@@ -3,6 +3,8 @@
 A pixel grid cannot hold a point, so deconvolving a star rings. Here stars are fitted and taken
 out, the rest is deconvolved, and both are drawn through one narrow Gaussian. The idea is that of
 Magain, Courbin and Sohy, *Deconvolution with Correct Sampling*.
+
+All numbers in this file are set by hand.
 """
 
 from typing import Never

@@ -1,4 +1,7 @@
-"""The stars of one plane: finding them, fitting them, and telling them from galaxies."""
+"""The stars of one plane: finding them, fitting them, and telling them from galaxies.
+
+All numbers in this file are set by hand.
+"""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,7 @@
-"""Which sources are stars. Stars share one size, galaxies are larger, and little is smaller."""
+"""Which sources are stars. Stars share one size, galaxies are larger, and little is smaller.
+
+All numbers in this file are set by hand.
+"""
 
 from typing import NamedTuple
 

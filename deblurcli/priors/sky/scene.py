@@ -1,4 +1,7 @@
-"""What is left when the stars are taken out: its light, its weights, and a floor under it."""
+"""What is left when the stars are taken out: its light, its weights, and a floor under it.
+
+All numbers in this file are set by hand.
+"""
 
 from typing import NamedTuple, Never
 

@@ -1,4 +1,7 @@
-"""Taking the stars out of a problem, and putting them back into its solution."""
+"""Taking the stars out of a problem, and putting them back into its solution.
+
+All numbers in this file are set by hand.
+"""
 
 from dataclasses import replace
 from typing import Never

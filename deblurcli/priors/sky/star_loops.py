@@ -1,4 +1,7 @@
-"""Drawing and fitting single stars, from a table of the PSF at eight places a pixel."""
+"""Drawing and fitting single stars, from a table of the PSF at eight places a pixel.
+
+All numbers in this file are set by hand.
+"""
 
 import math
 from typing import NamedTuple

@@ -16,15 +16,13 @@ from deblurcli.psf.taps import Estimate, Psf, psf_from_array
 from deblurcli.settings.preset import Preset
 from deblurcli.settings.section import chosen
 from deblurcli.settings.sections.kernels import BlindKernel
-from deblurcli.settings.sections.objective import L2Fidelity
 
 _WIDEST = 165
 _WORTHWHILE = 0.3
-"""The decibels that a kernel must promise."""
-_CAUTION = 2.5
-"""The factor on automatic weights that allows for an estimated kernel's error."""
-_ERROR, _ERROR_ON_PAGES = 0.18, 0.8
-"""The fidelity's `inexact`. Paper shows every ripple, and has no texture to lose."""
+"""The decibels that a kernel must promise. Set by hand."""
+_INEXACT = 0.4
+"""The fidelity's `inexact` for an estimated kernel, unless the preset states one. `photo` states
+the same, so that a kernel that is handed back gives the same result. Set by hand, on real shake."""
 
 
 def estimate_psf(sources: Sequence[Source], preset: Preset, format: str) -> tuple[Preset, Psf]:
@@ -48,8 +46,7 @@ def estimate_psf(sources: Sequence[Source], preset: Preset, format: str) -> tupl
     model = guess.model.model_dump(mode="json", exclude_none=True) if guess.model else None
     cramped = not model and len(guess.taps) >= size and guess.taps[1:-1, 1:-1].sum() < 0.98
     advice = f"the kernel fills its {size} pixels; try blind:size={min(3 * size // 2, 255) | 1}"
-    error = _ERROR_ON_PAGES if pyramid.inked else _ERROR
-    preset = _allowing_for_error(preset.replace(linear_light=linear), error)
+    preset = _allowing_for_error(preset.replace(linear_light=linear))
     return preset, _psf(guess.taps, model, (advice,) * bool(cramped))
 
 
@@ -62,17 +59,11 @@ def _best(pyramid: Pyramid, asked: BlindKernel, size: int) -> Guess | None:
     return guesses[0] if guesses and guesses[0].gain > least else None
 
 
-def _allowing_for_error(preset: Preset, error: float) -> Preset:
-    """The misfit then lies on every edge, and must not be taken for lamps or faulty pixels."""
-    if not _is_automatic(preset):
+def _allowing_for_error(preset: Preset) -> Preset:
+    fidelity = preset.fidelity
+    if fidelity.type != "auto" or fidelity.inexact or not _is_automatic(preset):
         return preset
-    counted = any(term.type in ("roughness", "sky") for term in chosen(preset.regulariser, ()))
-    if preset.fidelity.type == preset.algorithm.type == "auto" and not counted:
-        plain = L2Fidelity(
-            clipped_at="auto", also_clipped_at="auto", reject_outliers=True, keep_unfit=True
-        ).replace(inexact=error)
-        preset = preset if preset.noise.type == "poisson" else preset.replace(fidelity=plain)
-    return preset.replace(strength=_CAUTION * preset.strength)
+    return preset.replace(fidelity=fidelity.replace(inexact=_INEXACT))
 
 
 def _is_automatic(preset: Preset) -> bool:

@@ -13,14 +13,22 @@ class AutoNoise(Section):
     type: Literal["auto"] = "auto"
 
 
-class GaussianNoise(Section[Open]):
+class Correlated(Section[Open]):
+    """The key that every kind of noise takes."""
+
+    correlation: Fraction | Open = AUTO
+    """Between the noise of neighbouring pixels. Levels are then those of the white noise that would
+    do the same harm, which is more than a single pixel shows."""
+
+
+class GaussianNoise(Correlated[Open]):
     """Additive noise of standard deviation `sigma`."""
 
     type: Literal["gaussian"] = "gaussian"
     sigma: NonNegative | Open = AUTO
 
 
-class ImpulseNoise(Section[Open]):
+class ImpulseNoise(Correlated[Open]):
     """A share `density` of the pixels is replaced, on top of Gaussian noise `sigma`."""
 
     type: Literal["impulse"] = "impulse"
@@ -29,7 +37,7 @@ class ImpulseNoise(Section[Open]):
     sigma: NonNegative | Open = AUTO
 
 
-class PoissonNoise(Section[Open]):
+class PoissonNoise(Correlated[Open]):
     """Counts: a value v has variance gain·(v − offset) + sigma²."""
 
     type: Literal["poisson"] = "poisson"

@@ -6,11 +6,15 @@ from pydantic import Field
 
 from deblurcli.settings.section import AUTO, Count, Finite, NonNegative, Open, Positive, Section
 
+Inexact = Annotated[Finite, Field(ge=0, le=10)]
+
 
 class AutoFidelity(Section):
     """The fidelity that matches the noise, distrusting clipped pixels and impulses."""
 
     type: Literal["auto"] = "auto"
+    inexact: Inexact = 0.0
+    """As in any other fidelity."""
 
 
 class NamedFidelity(Section[Open]):
@@ -26,16 +30,21 @@ class NamedFidelity(Section[Open]):
     """Mask cosmic rays, dead clusters, and bad rows and columns."""
     reweight: bool = False
     """Lower the weight of the pixels that a first result cannot explain, and go on solving."""
-    inexact: Annotated[Finite, Field(ge=0, le=10)] = 0.0
+    inexact: Inexact = 0.0
     """The share of what blurring changes that counts as noise, for a kernel that is not exact."""
     keep_unfit: bool = False
     """Leave the input as it is where it has much detail that the kernel cannot have made."""
+    conserve_flux: bool = False
+    """End with a step that gives back the light that the regulariser took."""
 
 
 class L2Fidelity(NamedFidelity[Open]):
     """½‖Kx − b‖², for Gaussian noise."""
 
     type: Literal["l2"] = "l2"
+    unit_sigma: Positive | Open | None = None
+    """Divide each pixel's weight by its noise's deviation over this one, so that bright and dim
+    parts are smoothed in proportion to their own noise."""
 
 
 class L1Fidelity(NamedFidelity[Open]):
@@ -64,8 +73,6 @@ class KlFidelity(NamedFidelity[Open]):
     type: Literal["kl"] = "kl"
     background: NonNegative = 0.0
     shift: Finite | Open = AUTO
-    conserve_flux: bool = False
-    """Afterwards, give back the light that the regulariser took."""
 
 
 AnyFidelity = (

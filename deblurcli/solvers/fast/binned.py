@@ -27,7 +27,7 @@ def binned_start(problem: Problem) -> np.ndarray | None:
     if counts.weight is not None:
         weight = _bins(counts.weight)
         np.divide(_bins(counts.weight * counts.data), weight, data, where=weight > 0)
-    coarse = Blur(_halved(blur.taps), data.shape[1:], "unknown", blur.dtype, hazy=True)
+    coarse = Blur(_halved(blur.taps), data.shape[1:], "unknown", blur.dtype, short_margins=True)
     fidelity = replace(counts, data=data, weight=weight, clipped=None)
     steps = richardson_lucy.iterate(
         Problem(coarse, fidelity, (), None), RichardsonLucy(accelerate=True)

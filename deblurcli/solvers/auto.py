@@ -1,0 +1,25 @@
+"""`--algorithm auto`: the compiled engine where it applies, else the readable one."""
+
+from collections.abc import Iterator
+
+from deblurcli.model.curvature import Roughness
+from deblurcli.model.functionals import GroupNorm
+from deblurcli.model.operators import Gradient, Identity
+from deblurcli.model.problem import Problem
+from deblurcli.settings.sections.algorithms import Engine
+from deblurcli.solvers.driver import Step
+from deblurcli.solvers.engine import engine
+
+
+def iterate(problem: Problem, settings: Engine) -> Iterator[Step]:
+    kinds = [tuple(map(type, term)) for term in problem.regularisers]
+    if kinds == [(Roughness, Identity)]:
+        from deblurcli.solvers.fast import roots
+
+        return roots.iterate(problem)
+    only_tv = kinds in ([], [(GroupNorm, Gradient)])
+    if settings.compiled and only_tv and problem.blur.regions is None:
+        from deblurcli.solvers.fast.engine import fast_engine
+
+        return fast_engine(problem, settings.ramp)
+    return engine(problem, settings.ramp)
