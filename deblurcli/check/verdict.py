@@ -26,6 +26,8 @@ from deblurcli.runtime.threads import in_halves
 HARM, WRONG_KERNEL = 0.5, 0.9
 """The fitted chances, of a result worse than its input and of a grossly wrong kernel, from which on
 a result is doubted. These limits and all that follow are set by hand."""
+_HARM_IN_VOLUMES = 0.75
+"""The rule has seen few volumes, and has no hidden pixels to go by there, so it must be surer."""
 _CLEAR = 0.1
 """If both chances are below this on two crops, the others could hardly turn the mean."""
 _LOST_SOURCES, _LOST_LIGHT = 0.04, 0.1
@@ -96,18 +98,19 @@ class Check:
             if len(odds) == 2 and all(expit(v) < _CLEAR for each in odds for v in each.values()):
                 break
         harm, kernel = (expit(np.mean([each[key] for each in odds])) for key in ("harm", "kernel"))
+        harmful = harm >= (HARM if self.flat else _HARM_IN_VOLUMES)
         if self.psf.taps.size == 1:  # The rule's measures are relative to what the blur changes.
-            harm = kernel = 0
+            harmful, kernel = False, 0
         mean = {key: float(np.mean([each[key] for each in measured])) for key in measured[0]}
         if shifted := self._shifted():
             return Finding(shifted)
         turned = mean["reversed"] > _CLEAR_LEAD["reversed"]  # Only this measure sees half a turn.
-        if turned or kernel >= (0.5 if harm >= HARM else WRONG_KERNEL):
+        if turned or kernel >= (0.5 if harmful else WRONG_KERNEL):
             return Finding(_blame_kernel(mean, self.estimated))
         # In a shaken photograph, peaks are parts of the lights' streaks, and are meant to go.
         doubt = None if self.estimated else self._lost_sources(results)
         doubt = doubt or self._lost_light(results)
-        if not doubt and (harm >= HARM or behind.clear):
+        if not doubt and (harmful or behind.clear):
             doubt = _blame_weight(mean, behind)
         return Finding(doubt, doubt is not None)
 

@@ -31,7 +31,7 @@ less for lines, so that two side by side, whose sharpness is a half, are found. 
 _SMOOTHEST, _TOO_SHARP = 0.25, (0.45,) * 4 + (0.66,)
 """Derived: the sharpness of any smooth ridge, and for each row of `_measured` that of a star which
 is undersampled, and so can look like a fault."""
-_CROWD, _CROWDED = 21, 0.1
+_CROWD, _CROWDED = 21, 0.05
 """Where more than this share of a square of this side is sharp, the kernel does not fit that part
 of the picture, and nothing in it is a fault. Set by hand."""
 _SEGMENT = 32
