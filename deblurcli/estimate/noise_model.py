@@ -30,7 +30,7 @@ _WHITE = 0.1
 """Noise of less correlation is white, and so no larger than in the finest detail. Set by hand."""
 _LONG_TAIL = 2.25
 """Counts have a long tail, so the finest detail may show so many times too little. Set by hand."""
-_BEYOND_KERNEL = 3
+_BEYOND_KERNEL = 4
 """A dense field of stars looks just like correlated counts. It is taken for noise only if the
 kernel weakens its fine detail by this factor more than the data do. Set by hand."""
 
