@@ -43,11 +43,14 @@ def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None
     found, levels = found or survey(sample, psf.taps, preset.noise), sample.levels
     method = METHODS[preset.algorithm.type]
     preset = with_usable_terms(preset, psf)[0]
-    scale = sample.scale()  # Bright stars and all, since the change is measured so.
+    scale = sample.scale()
     familiar = _is_familiar(sample, found, scale)
     terms = chosen(preset.regulariser, _usual_terms(method.scope, len(psf.size), familiar))
     counted = any(term.type == "roughness" for term in terms)
-    scope = replace(method.scope, fidelities=("kl",)) if counted else method.scope
+    # A weight that is given for counts is in the units of `kl`.
+    given = found.noise.type == "poisson" and any(term.weight != "auto" for term in terms)
+    needs_kl = counted or (given and method.scope.terms is None)
+    scope = replace(method.scope, fidelities=("kl",)) if needs_kl else method.scope
     fidelity = _fidelity(_distrusting(preset), found, sample, scope)
     terms = tuple(_with_known_dark(term, preset) for term in terms)
     usual = amounts(found)

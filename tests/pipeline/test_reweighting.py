@@ -98,3 +98,12 @@ def test_light_far_below_the_noise_is_kept():
     light = ndimage.gaussian_filter(20.0 * (rng.random((160, 160)) < 0.003), 1)
     image = observed(500 + light, DEFOCUS, 2)
     assert restore(image, DEFOCUS).image.mean() == pytest.approx(image.mean(), abs=0.003)
+
+
+def test_a_weight_that_is_given_for_counts_keeps_its_meaning():
+    keys = {"noise": "poisson", "max_iter": 2}
+    given, free = (
+        restore(counted(ROOM), SEEING, regulariser=term, **keys).preset.fidelity.type
+        for term in ("tv:weight=0.02", "tv")
+    )
+    assert (given, free) == ("kl", "l2")
