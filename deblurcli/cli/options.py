@@ -44,6 +44,7 @@ class PresetFlags:
     no_data: str | None = None
     target_fwhm: str | None = None
     tile: str | None = None
+    score: str | None = None
 
     def load(self, image: int = 0) -> "Preset":
         """The preset with the flags applied."""
@@ -246,6 +247,15 @@ display_flags = _gathered(
         help="Report every setting that was used, and tracebacks.",
     ),
 )
+
+
+SCORE: Decorator = click.option(
+    "--score",
+    metavar="KEY=VALUE,...",
+    help="How PSNR and SSIM are taken, as in peak=1,channel=y,border=6,shift=4. By default over "
+    "all pixels, with a peak of 255 for an 8-bit reference and else its largest value.",
+)
+"""Beside `restoration_flags`, it replaces the `score` of the preset that they load."""
 
 
 RESOURCES: tuple[Decorator, ...] = (

@@ -28,6 +28,7 @@ from deblurcli.runtime.threads import hold_blas
     type=values.ImageFile(folders=True),
     help="The truth, a file or a folder, for PSNR, ISNR and SSIM. It never affects the result.",
 )
+@options.SCORE
 @click.option(
     "--crop",
     metavar="X,Y,W,H",

@@ -19,7 +19,8 @@ from deblurcli.files.pixels import is_inked
 from deblurcli.files.storage.atomic import replacing_all
 from deblurcli.files.storage.limits import within
 from deblurcli.image.exposure import Exposure
-from deblurcli.image.quality import measure
+from deblurcli.image.layout import Layout
+from deblurcli.image.quality import Quality, check_border, measure
 from deblurcli.jobs import several, task_images
 from deblurcli.jobs.job import Cost
 from deblurcli.pipeline.restoration import Resources, restore_exposure
@@ -132,6 +133,8 @@ class RestoreJob:
         )
         part, warnings = cropped(exposure.picture, self.crop)
         blank = task_images.blank_output(part, task, self.dtype)
+        if reference:
+            check_border(self.preset.score, Layout(part.pixels.shape, part.axes))
         if self.blind and task.kernel.is_dir():
             raise InputError(f"{task.kernel} is a folder")
         preset, given, psf = fit_kernel(self.preset, [exposure], self.psf, self.crop)
@@ -225,8 +228,8 @@ class RestoreJob:
             before = work.exposure.part(self.crop or whole(work.exposure.picture))
             if before.truth is not None:
                 after = read_output(image_file, output) if FORMATS[output.format].lossy else output
-                scores = measure(after.pixels, before.picture.pixels, before.truth, output.axes)
-                record = replace(record, **scores._asdict())
+                images = after.pixels, before.picture.pixels, before.truth
+                record = _with_scores(record, measure(*images, output.axes, self.preset.score))
             checksums = replace(record.checksums, **sums)
             record = replace(record, checksums=checksums, seconds=time.perf_counter() - began)
             record_file.write_text(record.to_json(indent=2) + "\n", encoding="utf-8")
@@ -259,6 +262,17 @@ def _output(work: _Work, result: Result) -> Picture:
     if sky := result.preset.sky:
         return replace(output, metadata=replace(output.metadata, fwhm=float(sky.fwhm)))
     return output
+
+
+def _with_scores(record: Record, quality: Quality) -> Record:
+    return replace(
+        record,
+        psnr=quality.psnr,
+        isnr=quality.isnr,
+        ssim=quality.ssim,
+        score={**quality.scoring._asdict(), "offset": quality.offset},
+        warnings=(*record.warnings, *quality.warnings),
+    )
 
 
 def _with_result(record: Record, result: Result, psf: Psf, lost: list[str]) -> Record:

@@ -13,7 +13,7 @@ import numpy as np
 from deblurcli.estimate.sample import Sample
 from deblurcli.files.pixels import cast
 from deblurcli.files.storage.mapped import copied, copy_planes
-from deblurcli.image.quality import peak_of, psnr
+from deblurcli.image.quality import Scoring, scoring_for
 from deblurcli.image.source import Index, Source
 from deblurcli.model.arrays import Window
 from deblurcli.pipeline.piece import Mapper, Piece, Restored, cut_piece, restore_piece
@@ -56,7 +56,6 @@ class Assembly:
 
     def __init__(self, canvas: Canvas, number: int, sample: Sample, last: Row | None) -> None:
         self.canvas, self.number, self.sample, self.last = canvas, number, sample, last
-        self.peak = 0.0 if canvas.reference is None else peak_of(canvas.reference)
         self.history: list[Row] = []
         self.warnings: list[str] = []
         self.unfit = False
@@ -81,12 +80,16 @@ class Assembly:
         workers = 1 if remote or len(parts) < 3 else self.canvas.workers
         mapper = remote or (partial(side_by_side, workers=workers) if workers > 1 else map)
 
+        scoring = None
+        if (reference := self.canvas.reference) is not None:
+            scoring = scoring_for(preset.score, source.pixels, reference, source.layout.axes)
+
         def share(done: int) -> float:
             return (self.number + done / len(places)) / source.layout.channels
 
         def piece(done: int, here: bool) -> Piece:
             index, tile = places[done]
-            monitor = replace(watcher, psnr=self._scorer(index, tile))
+            monitor = replace(watcher, psnr=self._scorer(index, tile, scoring))
             monitor = monitor.part(share(done), share(done + 1), self.last)
             made = cut_piece(source, index, tile, psf, preset, scale)
             if not here:
@@ -175,10 +178,20 @@ class Assembly:
                 )
                 crop[:, *there] = x[:, *here]
 
-    def _scorer(self, index: Index, tile: Tile) -> Callable[[np.ndarray], float] | None:
+    def _scorer(
+        self, index: Index, tile: Tile, scoring: Scoring | None
+    ) -> Callable[[np.ndarray], float] | None:
+        """The PSNR of the part of a tile that lies inside the whole image's border, if any does."""
         source, _, reference, *_ = self.canvas
-        if reference is None:
+        if reference is None or scoring is None:
             return None
-        truth = np.array(source.layout.plane(reference, index)[:, *tile.core])
+        rows, columns = [
+            slice(max(scoring.border - cut.start, 0), max(side - scoring.border - cut.start, 0))
+            for cut, side in zip(tile.core[-2:], source.layout.extent[-2:], strict=True)
+        ]
+        truth = np.array(source.layout.plane(reference, index)[:, *tile.core][..., rows, columns])
         release(reference)
-        return lambda x: psnr(source.encoded(x[:, *tile.inner]), truth, self.peak)
+        if not truth.size:
+            return None
+        psnr = scoring._replace(border=0).psnr
+        return lambda x: psnr(source.encoded(x[:, *tile.inner][..., rows, columns]), truth)

@@ -64,6 +64,8 @@ class Record:
     psnr: float | None = None
     isnr: float | None = None
     ssim: float | None = None
+    score: dict[str, Any] | None = None
+    """How those three were taken: the fields of `Scoring`, and the `offset` that fitted best."""
     shape: tuple[int, ...] | None = None
     axes: str | None = None
     dtype: str | None = None

@@ -31,7 +31,7 @@ _UNSAID: dict[str, tuple[Any, ...]] = {
 
 
 def settings_checksum(preset: dict[str, Any]) -> str:
-    """Without the kernel, whose values count rather than its path."""
+    """Without the kernel, whose values count rather than its path, and without the score."""
 
     def as_first_written(value: Any) -> Any:
         if isinstance(value, list):
@@ -41,7 +41,9 @@ def settings_checksum(preset: dict[str, Any]) -> str:
         kept = (key for key in value if value[key] not in _UNSAID.get(key, ()))
         return {key: as_first_written(value[key]) for key in kept}
 
-    rest = as_first_written({key: value for key, value in preset.items() if key != "kernel"})
+    rest = as_first_written(
+        {key: value for key, value in preset.items() if key not in ("kernel", "score")}
+    )
     return hashlib.sha256(json.dumps(rest, sort_keys=True).encode()).hexdigest()
 
 

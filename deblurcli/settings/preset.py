@@ -9,6 +9,7 @@ from deblurcli.settings.sections import objective
 from deblurcli.settings.sections.algorithms import AlgorithmSettings, Engine
 from deblurcli.settings.sections.kernels import KernelSettings
 from deblurcli.settings.sections.noise import AutoNoise, Noise, NoiseSettings
+from deblurcli.settings.sections.score import Score
 
 Boundary = Literal["unknown", "symmetric", "periodic", "replicate", "zero"]
 Regulariser = Literal["auto"] | tuple[objective.TermSettings, ...]
@@ -36,7 +37,7 @@ class ChannelSettings(Section):
 
 
 class Preset(Section):
-    """Everything that decides a result, apart from the image and its mask."""
+    """Everything that decides a result, apart from the image and its mask, and how it is scored."""
 
     version: Literal[1] = 1
     kernel: KernelSettings | None = None
@@ -66,6 +67,7 @@ class Preset(Section):
     """Micrometres a voxel along z, y and x. `auto` is the file's, or else equal steps."""
     tile: Literal["auto", "none"] | Annotated[int, Field(ge=16)] = "auto"
     """The edge of the tiles. `auto` cuts an image only if it would not fit the memory."""
+    score: Score = Score()
     per_channel: tuple[ChannelSettings, ...] = ()
 
     @property
