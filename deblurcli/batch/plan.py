@@ -59,7 +59,8 @@ def make_plan(
                 f"-o {output} names one file, but a folder, a glob or several inputs need a folder"
             )
         check_folder(target.parent)
-        return Plan((Task(*sources[0], target, format or format_of_name(target)),), None, notes)
+        task = Task(*sources[0], target, format or format_of_name(target), named=True)
+        return Plan((task,), None, notes)
     check_folder(target)
     format = format or (_known_format(usual_format) if usual_format else None)
     sources, notes = find_stacks(inputs) if stack else find_inputs(inputs, recursive, avoid=target)

@@ -18,7 +18,8 @@ from deblurcli.cli.options import DisplayFlags, FileFlags
 from deblurcli.cli.text import say
 from deblurcli.jobs.job import Cost, Job
 from deblurcli.records.resume import clear_leftovers
-from deblurcli.records.sheets import Spool, is_summary, write_summary
+from deblurcli.records.sheets import Spool
+from deblurcli.records.summary import is_summary, write_summary
 from deblurcli.runtime.loading import resume_collecting
 
 
@@ -34,7 +35,7 @@ def work_through(
     flags: DisplayFlags,
     summary: Path | None = None,
 ) -> None:
-    """Do every task, and exit with status 1 if any failed, or 3 if `--strict` finds a doubt."""
+    """Do every task, and exit with status 1 if any failed, or 3 if `--strict` objects to one."""
     if files.report:
         from deblurcli.report.page import check_target
 
@@ -68,7 +69,7 @@ def work_through(
             accounted &= _write_report(files.report, records, files.memory, flags.quiet)
     if display.counts["failed"] or not accounted:
         raise click.exceptions.Exit(1)
-    if files.strict and display.verdicts["doubtful"]:
+    if files.strict and (display.verdicts["doubtful"] or display.conflicts):
         raise click.exceptions.Exit(3)
 
 

@@ -1,8 +1,11 @@
 """Progress as plain lines on standard error, for logs and pipes."""
 
+import math
 import re
 import time
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from statistics import fmean
 from typing import Self
 
 from deblurcli.batch.plan import Plan
@@ -20,6 +23,15 @@ _TELLING = 0.03
 """Of the work. Before that, the time so far is mostly that of starting."""
 
 
+_AVERAGED: dict[str, Callable[[float], str]] = {
+    "iterations": "{:.1f}".format,
+    "seconds": lambda seconds: duration(seconds),
+    "psnr": "{:.2f}".format,
+    "isnr": "{:+.2f}".format,
+    "ssim": "{:.3f}".format,
+}
+
+
 class PlainDisplay:
     """Told of each task's beginning, iterations and end, and then of the whole batch."""
 
@@ -28,6 +40,8 @@ class PlainDisplay:
         self.started = self._last_line = time.monotonic()
         self.counts: Counter[str] = Counter()
         self.verdicts: Counter[str] = Counter()
+        self.conflicts = 0
+        self._figures: dict[str, list[float]] = defaultdict(list)
 
     def __enter__(self) -> Self:
         return self
@@ -46,6 +60,10 @@ class PlainDisplay:
     def end(self, task: Task, record: Record) -> None:
         self.counts[record.status] += 1
         self.verdicts.update(filter(None, [record.verdict]))
+        self.conflicts += bool(record.conflict)
+        for key in _AVERAGED if record.done else ():
+            if (figure := getattr(record, key)) is not None and math.isfinite(figure):
+                self._figures[key].append(figure)
         self.report(record)
 
     def report(self, record: Record) -> None:
@@ -55,6 +73,8 @@ class PlainDisplay:
             self.write(self._counter() + _headline(record))
             for warning in record.warnings:
                 self.write(f"  {label(warning)}: {warning}", "yellow")
+        elif record.conflict:
+            self.write(f"{record.status} {record.input}: {record.conflict}", "yellow")
         if self.flags.verbose:
             for section in record.preset or ():
                 self.write(f"  {section}: {_setting(record, section)}")
@@ -63,11 +83,31 @@ class PlainDisplay:
 
     def conclude(self) -> None:
         if self.plan.folder and not self.flags.quiet:
+            self.show_means()
             tally = ", ".join(f"{count} {status}" for status, count in self.counts.items())
             if self.verdicts:
                 tally += f" ({', '.join(f'{n} {verdict}' for verdict, n in self.verdicts.items())})"
             elapsed = duration(time.monotonic() - self.started)
             self.write(f"{tally} in {elapsed}; output folder: {self.plan.folder}")
+
+    def means(self) -> dict[str, str]:
+        """By key, over the results that this run made or found done, if they are several."""
+        total = self.averaged
+        return {
+            key: _AVERAGED[key](fmean(values)) + f" (of {len(values)})" * (len(values) < total)
+            for key in _AVERAGED
+            if total > 1 and (values := self._figures[key])
+        }
+
+    @property
+    def averaged(self) -> int:
+        return len(self._figures["iterations"])
+
+    def show_means(self) -> None:
+        if means := self.means():
+            names = {"iterations": "iterations", "seconds": "time"}
+            figures = (f"{names.get(key, key.upper())} {text}" for key, text in means.items())
+            self.write(f"mean of {self.averaged}: {', '.join(figures)}")
 
     def write(self, line: str, colour: str = "") -> None:
         say(line)

@@ -60,8 +60,7 @@ class LiveDisplay(PlainDisplay):
         super().end(task, record)
 
     def report(self, record: Record) -> None:
-        done_before = record.status == "skipped" and record.checksums.output is not None
-        if not (record.status == "restored" or done_before) or self.flags.verbose:
+        if not record.done or self.flags.verbose:
             super().report(record)
             return
         for warning in record.warnings:
@@ -78,6 +77,10 @@ class LiveDisplay(PlainDisplay):
         if not self.plan.folder and self.counts["skipped"]:
             self.write(f"skipped {self.plan.tasks[0].input}")
         super().conclude()
+
+    def show_means(self) -> None:
+        if not self._restored:  # Otherwise the table has them.
+            super().show_means()
 
     def write(self, line: str, colour: str = "") -> None:
         self._console.print(_text(line, colour), soft_wrap=True)
@@ -105,7 +108,8 @@ class LiveDisplay(PlainDisplay):
         return grid
 
     def _table(self, records: Sequence[Record]) -> Table:
-        scored = any(record.psnr is not None for record in records)
+        means = self.means()
+        scored = "psnr" in means or any(record.psnr is not None for record in records)
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
         for title in ("Output", "Noise", "Chosen"):
             table.add_column(title, overflow="fold")
@@ -129,6 +133,10 @@ class LiveDisplay(PlainDisplay):
             )
             if limit:
                 table.caption, table.caption_justify = "* stopped at the iteration limit", "left"
+        if means:
+            keys = ("iterations", "seconds", *(("psnr", "isnr", "ssim") if scored else ()))
+            cells = [f"Mean of {self.averaged}", "", "", "", *(means.get(key, "") for key in keys)]
+            table.add_row(*map(_text, cells), style="bold")
         return table
 
 

@@ -237,7 +237,11 @@ display_flags = _gathered(
     DisplayFlags,
     click.option("--json", is_flag=True, help="Print results as JSON lines on standard output."),
     click.option(
-        "-q", "--quiet", is_flag=True, callback=_announce_compiling, help="Report only failures."
+        "-q",
+        "--quiet",
+        is_flag=True,
+        callback=_announce_compiling,
+        help="Report only failures, and outputs that are lost or out of date.",
     ),
     click.option(
         "-v",
@@ -282,7 +286,10 @@ REPORT: Decorator = click.option(
 
 
 STRICT: Decorator = click.option(
-    "--strict", is_flag=True, help="Exit with status 3 if any result is doubtful and none failed."
+    "--strict",
+    is_flag=True,
+    help="Exit with status 3 if none failed, but a result is doubtful or an output's name was "
+    "taken by another input or other settings.",
 )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from deblurcli.files.images import write_image
 from deblurcli.files.picture import Picture
-from deblurcli.files.storage.atomic import replacing
+from deblurcli.files.storage.atomic import replacing_all
 from deblurcli.image.exposure import Exposure
 from deblurcli.jobs.job import Cost
 from deblurcli.jobs.task_images import (
@@ -23,6 +23,7 @@ from deblurcli.pipeline.degradation import degrade_array
 from deblurcli.psf.fit import Fitted, fit_kernel
 from deblurcli.psf.taps import Psf
 from deblurcli.records.checksums import Checksums, array_checksum, file_checksum, image_checksum
+from deblurcli.records.claim import Claim
 from deblurcli.records.record import Record
 from deblurcli.records.resume import left_alone
 from deblurcli.records.task import Task
@@ -47,7 +48,7 @@ class DegradeJob:
     def review(self, task: Task) -> Record | None:
         return left_alone(task, task.output) if os.path.lexists(task.output) else None
 
-    def perform(self, task: Task, watch: Watcher | None = None) -> Record:
+    def perform(self, task: Task, watch: Watcher | None, claim: Claim) -> Record:
         began = time.perf_counter()
         source = read_input(task.input, self.axes)
         rng = self._rng(task)
@@ -55,7 +56,7 @@ class DegradeJob:
         further = (self._degraded(each, task, rng)[0] for each in further_images(source, output))
         output = replace(output, further=tuple(further))
         task.output.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(task.output) as image_file:
+        with replacing_all(task.output, guard=claim.check) as (image_file,):
             lost = write_image(image_file, output)
             checksums = Checksums(
                 input=image_checksum(task.input),

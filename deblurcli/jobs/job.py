@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 
 from deblurcli.errors import DeblurError
 from deblurcli.files.formats.table import is_replaceable
+from deblurcli.records.claim import Claim, TakenError
 from deblurcli.records.record import Record
 from deblurcli.records.task import Task
 from deblurcli.solvers.driver import Watcher
@@ -25,18 +26,24 @@ class Job(Protocol):
     def review(self, task: Task) -> Record | None:
         """The record of a skip, if files are in the way or the task is done. Writes nothing."""
 
-    def perform(self, task: Task, watch: Watcher | None) -> Record:
-        """Write the task's files, or raise and leave none."""
+    def perform(self, task: Task, watch: Watcher | None, claim: Claim) -> Record:
+        """Write the task's files under the claim's guard, or raise and leave none."""
 
 
 def attempt(
     job: Job, task: Task, *, overwrite: bool = False, watch: Watcher | None = None
 ) -> Record:
     """Do one task. A failure comes back as a record; only an interrupt is raised."""
+
+    def perform() -> Record:
+        claim = Claim(task, overwrite)
+        try:
+            return claim.accounted(job.perform(task, watch, claim))
+        except TakenError:
+            return job.review(task) or failure(task, f"another run took and removed {task.output}")
+
     record = preview(job, task, overwrite=overwrite)
-    return (
-        _guarded(task, lambda: job.perform(task, watch)) if record.status == "planned" else record
-    )
+    return _guarded(task, perform) if record.status == "planned" else record
 
 
 def preview(job: Job, task: Task, *, overwrite: bool = False) -> Record:

@@ -31,8 +31,15 @@ from deblurcli.psf.fit import Fitted, fit_kernel, mismatches, spacing_of
 from deblurcli.psf.table import kernel_files
 from deblurcli.psf.taps import Psf
 from deblurcli.records.checksums import Checksums, array_checksum, file_checksum, image_checksum
+from deblurcli.records.claim import Claim
 from deblurcli.records.record import Record, Requested
-from deblurcli.records.resume import Wanted, foreign_companion, judge_output, settings_checksum
+from deblurcli.records.resume import (
+    Wanted,
+    deciding,
+    foreign_companion,
+    judge_output,
+    settings_checksum,
+)
 from deblurcli.records.sheets import write_log
 from deblurcli.records.task import Task
 from deblurcli.settings.loader import dump_preset
@@ -108,10 +115,10 @@ class RestoreJob:
                 psf = fit_kernel(
                     self.preset, [task_images.read_exposure(task.input, self.axes, None)]
                 ).given
-        wanted = Wanted(self._requested(task), self._checksums(task, psf), self.crop)
-        return judge_output(task, wanted)
+        requested, checksums = self._requested(task), self._checksums(task, psf)
+        return judge_output(task, Wanted(requested, checksums, self.crop, self.preset.score))
 
-    def perform(self, task: Task, watch: Watcher | None = None) -> Record:
+    def perform(self, task: Task, watch: Watcher | None, claim: Claim) -> Record:
         began = time.perf_counter()
         with within(self.memory, task.output.parent):
             first = self._read(task)
@@ -123,7 +130,7 @@ class RestoreJob:
                 results.append(
                     self._solve(replace(task, extras=()) if number else task, work, monitor)
                 )
-            return self._write(task, works, results, began)
+            return self._write(task, works, results, began, claim)
 
     def _read(self, task: Task) -> _Work:
         """All that can be refused is refused here, before the solve."""
@@ -203,13 +210,15 @@ class RestoreJob:
             ),
         )
 
-    def _write(self, task: Task, works: list[_Work], results: list[Result], began: float) -> Record:
+    def _write(
+        self, task: Task, works: list[_Work], results: list[Result], began: float, claim: Claim
+    ) -> Record:
         work, result, estimate = works[0], several.joined(results), works[0].kernel.given.estimate
         output, *further = map(_output, works, results)
         output = replace(output, further=tuple(further))
         # The record is renamed first and vouches for the others, so the next run can finish
         # the renaming if this one dies.
-        with replacing_all(*task.written(self.blind)) as files:
+        with replacing_all(*task.written(self.blind), guard=claim.check) as files:
             record_file, log_file, *others, image_file = files
             lost = write_image(image_file, output)
             write_log(log_file, result.history)
@@ -242,15 +251,19 @@ class RestoreJob:
             blind = "{model}, size {size}".format(**preset["kernel"])
             blind += ", once" if self.asked else ""
         return Requested(
-            settings_checksum(preset), self.dtype, task.format, self.axes, mask, blind, variance
+            *(settings_checksum(preset), self.dtype, task.format, self.axes, mask, blind, variance),
+            input=task.source,
+            settings=deciding(preset),
         )
 
     def _checksums(self, task: Task, psf: Psf | None) -> Checksums:
+        reference = self._reference_for(task)
         return Checksums(
             input=image_checksum(task.input),
             kernel=array_checksum(psf.taps) if psf else None,
             mask=image_checksum(self.mask) if self.mask else None,
             variance=image_checksum(self.variance) if self.variance else None,
+            reference=image_checksum(reference) if reference else None,
         )
 
     def _reference_for(self, task: Task) -> Path | None:

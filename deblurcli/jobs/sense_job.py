@@ -13,6 +13,7 @@ from deblurcli.files.storage.atomic import replacing_all
 from deblurcli.model.operators import Matrix
 from deblurcli.pipeline.sensing import recover
 from deblurcli.records.checksums import Checksums, array_checksum, file_checksum
+from deblurcli.records.claim import Claim
 from deblurcli.records.record import Record
 from deblurcli.records.resume import foreign_companion, left_alone
 from deblurcli.records.sheets import write_log
@@ -42,7 +43,7 @@ def sensing_task(measurements: Path, output: str) -> Task:
     elif target.suffix.lower() not in SUFFIXES:
         raise SettingsError(f"-o {output}: a signal is written as one of {', '.join(SUFFIXES)}")
     check_folder(target.parent)
-    return Task(measurements, name, target)
+    return Task(measurements, name, target, named=target == Path(output))
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class SenseJob:
         exists = os.path.lexists(task.output)
         return left_alone(task, task.output) if exists else foreign_companion(task)
 
-    def perform(self, task: Task, watch: Watcher | None = None) -> Record:
+    def perform(self, task: Task, watch: Watcher | None, claim: Claim) -> Record:
         began = time.perf_counter()
         values, measurements, truth = self._read(task.input)
         checksum = file_checksum(task.input)
@@ -65,7 +66,8 @@ class SenseJob:
 
         # The signal is renamed last, so an output that exists has its record and its log.
         task.output.parent.mkdir(parents=True, exist_ok=True)
-        with replacing_all(*task.written()) as (record_file, log_file, signal_file):
+        with replacing_all(*task.written(), guard=claim.check) as files:
+            record_file, log_file, signal_file = files
             write_array(signal_file, result.signal, suffix)
             write_log(log_file, solution.history)
             record = SensingRecord(

@@ -25,6 +25,7 @@ class Checksums:
     points: str | None = None
     starless: str | None = None
     residual: str | None = None
+    reference: str | None = None
 
 
 def file_checksum(path: Path) -> str:

@@ -38,6 +38,10 @@ class Requested:
     """How the kernel was to be estimated."""
     variance: str | None = None
     """An absolute path."""
+    input: str | None = None
+    """An absolute path."""
+    settings: dict[str, Any] | None = None
+    """The sections that `preset` is the checksum of."""
 
 
 def _versions() -> dict[str, str]:
@@ -54,6 +58,8 @@ class Record:
     status: Status
     error: str | None = None
     warnings: tuple[str, ...] = ()
+    conflict: str | None = None
+    """The warning that files were in this input's way, or that another's result was replaced."""
     verdict: str | None = None
     """`good`, `doubtful` or `unchanged`."""
     iterations: int | None = None
@@ -93,6 +99,11 @@ class Record:
     traceback: str | None = None
     """Of a failure that is a bug."""
 
+    @property
+    def done(self) -> bool:
+        """Whether the output is the one that was asked for, made now or earlier."""
+        return self.status == "restored" or (self.status == "skipped" and not self.conflict)
+
     def describing(self, output: Picture) -> Self:
         shape, dtype = output.pixels.shape, output.pixels.dtype.name
         return replace(self, shape=shape, axes=output.axes, dtype=dtype, format=output.format)
@@ -122,8 +133,9 @@ def read_record(path: Path) -> Record | None:
 def _build(kind: Any, content: dict[str, Any]) -> Any:
     """Keys that a later version has added are ignored."""
     known = {each.name: content[each.name] for each in fields(kind) if each.name in content}
-    if kind is not Record and not all(isinstance(item, str | None) for item in known.values()):
-        raise TypeError("expected text")
+    for key, item in known.items() if kind is not Record else ():
+        if item is not None and not isinstance(item, dict if key == "settings" else str):
+            raise TypeError(f"{key} is of the wrong type")
     return kind(**{k: tuple(v) if isinstance(v, list) else v for k, v in known.items()})
 
 
@@ -145,6 +157,13 @@ def section_spec(record: Record, section: str) -> str:
 def kernel_spec(record: Record) -> str:
     """The fitted parameters of an estimated kernel, or else where it was saved."""
     return _spec(record.kernel_fit) if record.kernel_fit else record.kernel_file or ""
+
+
+def score_spec(record: Record) -> str:
+    """The `--score` that the record's figures were taken with."""
+    used = record.score or {}
+    pairs = ((key, used[key]) for key in ("peak", "channel", "border", "shift") if key in used)
+    return ",".join(f"{key}={value}".removesuffix(".0") for key, value in pairs)
 
 
 def _spec(value: Any) -> str:

@@ -16,6 +16,7 @@ from deblurcli.records.checksums import Checksums, file_checksum
 from deblurcli.records.record import Record, Requested, read_record
 from deblurcli.records.task import Task
 from deblurcli.settings.migration import with_later_keys
+from deblurcli.settings.sections.score import Score
 
 _FOREIGN = "was not made by deblur, or has changed since,"
 _UNSAID: dict[str, tuple[Any, ...]] = {
@@ -30,9 +31,12 @@ _UNSAID: dict[str, tuple[Any, ...]] = {
 """Defaults of keys that older runs lacked. Leaving them out lets those runs' batches resume."""
 
 
-def settings_checksum(preset: dict[str, Any]) -> str:
+def deciding(preset: dict[str, Any]) -> dict[str, Any]:
     """Without the kernel, whose values count rather than its path, and without the score."""
+    return {key: value for key, value in preset.items() if key not in ("kernel", "score")}
 
+
+def settings_checksum(preset: dict[str, Any]) -> str:
     def as_first_written(value: Any) -> Any:
         if isinstance(value, list):
             return [as_first_written(item) for item in value]
@@ -41,9 +45,7 @@ def settings_checksum(preset: dict[str, Any]) -> str:
         kept = (key for key in value if value[key] not in _UNSAID.get(key, ()))
         return {key: as_first_written(value[key]) for key in kept}
 
-    rest = as_first_written(
-        {key: value for key, value in preset.items() if key not in ("kernel", "score")}
-    )
+    rest = as_first_written(deciding(preset))
     return hashlib.sha256(json.dumps(rest, sort_keys=True).encode()).hexdigest()
 
 
@@ -53,7 +55,8 @@ class Wanted:
 
     requested: Requested
     checksums: Checksums
-    crop: tuple[int, ...] | None = None
+    crop: tuple[int, ...] | None
+    score: Score
 
     def differences(self, record: Record) -> list[str]:
         before = record.requested or Requested()
@@ -64,11 +67,17 @@ class Wanted:
         if self.requested.blind:  # Its values are not known until it is estimated.
             same["kernel"] = self.requested.blind == before.blind
         same["crop"] = self.crop == record.crop
+        if self.checksums.reference:  # Earlier versions kept no checksum of it.
+            same["reference"] = bool(record.reference) and record.checksums.reference in (
+                None,
+                self.checksums.reference,
+            )
+            same["score"] = dict(self.score) == (record.preset or {}).get("score", dict(Score()))
         found = [key for key, equal in same.items() if not equal]
         # Asking for what an `auto` resolved to is asking for the same thing.
         replayed = settings_checksum(with_later_keys(record.preset or {}))
         if self.requested.preset not in (before.preset, replayed):
-            found.append("settings")
+            found.append("settings" + _changes(self.requested.settings or {}, record))
         return found + [
             key
             for key in ("dtype", "format", "axes")
@@ -76,26 +85,66 @@ class Wanted:
         ]
 
 
-def left_alone(task: Task, path: Path, reason: str = "exists") -> Record:
-    note = f"{path} {reason} and was left as it is; --overwrite replaces it"
-    return Record(str(task.input), str(task.output), "skipped", warnings=(note,))
+def _changes(settings: dict[str, Any], record: Record) -> str:
+    """The keys that are now neither as they were asked for nor as they were resolved."""
+    now, resolved = _flat(settings), _flat(deciding(with_later_keys(record.preset or {})))
+    if record.requested and record.requested.settings:
+        then = _flat(record.requested.settings)
+    else:  # Of an earlier version's settings, only the resolved ones are known.
+        then, now = resolved, {key: value for key, value in now.items() if value != "auto"}
+    changes = [
+        f"{key.removesuffix('.type')} was {then[key]}, now {value}"
+        for key, value in now.items()
+        if key in then and value not in (then[key], resolved.get(key))
+    ]
+    return f" ({'; '.join(changes)})" if changes else ""
+
+
+def _flat(value: Any, name: str = "") -> dict[str, str]:
+    """Each setting by its dotted name. A list of sections is also known by their types."""
+    if isinstance(value, dict):
+        parts = [_flat(item, f"{name}.{key}".lstrip(".")) for key, item in value.items()]
+    elif isinstance(value, list | tuple) and value and all(isinstance(v, dict) for v in value):
+        kinds = {name: " + ".join(str(item.get("type", "a channel")) for item in value)}
+        rests = ({key: item[key] for key in item if key != "type"} for item in value)
+        parts = [kinds, *(_flat(rest, f"{name}[{n}]") for n, rest in enumerate(rests))]
+    else:
+        items = value if isinstance(value, list | tuple) else [value]
+        return {name: ",".join(str(item).lower().removesuffix(".0") for item in items) or "none"}
+    return {key: text for part in parts for key, text in part.items()}
+
+
+def other_input(record: Record, source: str, checksum: str | None) -> str | None:
+    """The input that a record is of, unless it is this file or has the same content."""
+    theirs = record.requested and record.requested.input
+    same = source == (theirs or os.path.realpath(record.input))
+    return None if same or checksum == record.checksums.input else theirs or record.input
+
+
+def left_alone(
+    task: Task, path: Path, reason: str = "exists", advice: str = "--overwrite replaces it"
+) -> Record:
+    note = f"{path} {reason} and was left as it is; {advice}"
+    return Record(str(task.input), str(task.output), "skipped", warnings=(note,), conflict=note)
 
 
 def foreign_companion(task: Task, kernel: bool = False) -> Record | None:
     """For a task without an output: a skip, if a file beside it would replace another's."""
+    # A run that is writing just now names its record first, so the record is read last.
+    present = set(filter(os.path.lexists, task.written(kernel)))
     record = read_record(task.record)
-    if record is None and os.path.lexists(task.record):
+    if record is None and task.record in present:
         return left_alone(task, task.record, _FOREIGN)
-    if os.path.lexists(task.log):
+    if task.log in present:
         ours = record and (record.checksums.log is None or _holds(task.log, record.checksums.log))
         if not ours:
             return left_alone(task, task.log, _FOREIGN)
     saved = record.checksums.kernel_file if record else None
-    if kernel and os.path.lexists(task.kernel) and not _holds(task.kernel, saved):
+    if task.kernel in present and not _holds(task.kernel, saved):
         return left_alone(task, task.kernel, _FOREIGN)
     for name in task.extras:
         saved, path = getattr(record.checksums, name) if record else None, task.extra(name)
-        if os.path.lexists(path) and not _holds(path, saved):
+        if path in present and not _holds(path, saved):
             return left_alone(task, path, _FOREIGN)
     return None
 
@@ -105,6 +154,10 @@ def judge_output(task: Task, wanted: Wanted) -> Record:
     record = read_record(task.record)
     if record is None or not _holds(task.output, record.checksums.output):
         return left_alone(task, task.output, _FOREIGN)
+    if other := other_input(record, task.source, wanted.checksums.input):
+        advice = "give this input another -o, or list both for --files-from"
+        advice = "--overwrite replaces it" if task.named else advice
+        return left_alone(task, task.output, f"was made from a different input, {other},", advice)
     if differences := wanted.differences(record):
         return left_alone(task, task.output, f"was made with different {', '.join(differences)}")
     if lacking := [

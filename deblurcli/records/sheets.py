@@ -1,4 +1,4 @@
-"""The CSV files: an image's iteration log and a batch's summary."""
+"""An image's CSV files, and the records that wait for a batch's summary and report."""
 
 import csv
 import io
@@ -8,19 +8,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from deblurcli.files.storage.atomic import replacing
 from deblurcli.pipeline.result import Point
-from deblurcli.records.record import Record, kernel_spec, section_spec
+from deblurcli.records.record import Record
 from deblurcli.records.task import Task
 from deblurcli.solvers.driver import Row
 
-_NAMES = ("input", "output", "status")
-_FIGURES = (
-    *("iterations", "stop_reason", "seconds", "solve_seconds"),
-    *("objective", "psnr", "isnr", "ssim"),
-)
-_SECTIONS = ("noise", "fidelity", "regulariser")
-_HEADER = (*_NAMES, *_FIGURES, *_SECTIONS, "warnings", "error", "estimated_kernel", "verdict")
 _SPOOL_BYTES = 1 << 18
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -40,11 +32,9 @@ class Spool:
     def __init__(self, tasks: Iterable[Task]) -> None:
         self._file = tempfile.SpooledTemporaryFile(_SPOOL_BYTES)  # noqa: SIM115
         self.places: dict[Task, int | None] = dict.fromkeys(tasks)
-        self.worked = False
         self.error: OSError | None = None
 
     def add(self, task: Task, record: Record) -> None:
-        self.worked |= record.status != "skipped"
         try:
             place = self._file.tell()
             pickle.dump(record, self._file)
@@ -65,45 +55,15 @@ class Spool:
             self._file.close()
 
 
-def write_summary(path: Path, records: Spool) -> None:
-    """Unless nothing was done, and the summary at `path` has no gap to fill."""
-    count = sum(place is not None for place in records.places.values())
-    if count and not records.worked and path.is_file():
-        with path.open(encoding="utf-8", errors="replace", newline="") as old:
-            count *= sum(not row.get("error") for row in csv.DictReader(old)) < count
-    if count or records.error:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as temporary, temporary.open("wb") as file:
-            file.write(_encoded([_HEADER]))
-            file.writelines(_encoded([_summary_row(record)]) for _, record in records)
-
-
-def is_summary(path: Path) -> bool:
-    """Whether an existing file is a summary of ours, which the next batch may replace."""
-    start = ",".join((*_NAMES, _FIGURES[0])).encode()
-    with path.open("rb") as file:
-        return file.read(len(start)) == start
-
-
-def _summary_row(record: Record) -> list[object]:
-    return [
-        *(getattr(record, key) for key in (*_NAMES, *_FIGURES)),
-        *(section_spec(record, section) for section in _SECTIONS),
-        "; ".join(record.warnings),
-        record.error,
-        kernel_spec(record),
-        record.verdict,
-    ]
+def as_text(cell: object) -> str:
+    """A cell that is valid UTF-8, and that a spreadsheet will not run as a formula."""
+    if not isinstance(cell, str):
+        return "" if cell is None else str(cell)
+    text = cell.encode("utf-8", "backslashreplace").decode()
+    return "'" + text if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
 
 
 def _encoded(rows: Iterable[Iterable[object]]) -> bytes:
     text = io.StringIO()
-    csv.writer(text).writerows(map(_inert, row) for row in rows)
-    return text.getvalue().encode("utf-8", "backslashreplace")
-
-
-def _inert(cell: object) -> object:
-    """Text that a spreadsheet will not run as a formula."""
-    if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS):
-        return "'" + cell
-    return cell
+    csv.writer(text).writerows(map(as_text, row) for row in rows)
+    return text.getvalue().encode()

@@ -8,9 +8,9 @@ from deblurcli.errors import SettingsError
 from deblurcli.files.formats.table import format_of_name
 
 KERNEL_SUFFIX = ".kernel.npy"
+"""Follows an output's name, for the kernel that was estimated for it."""
 COMPANION = re.compile(r"\.(kernel\.npy|(starless|residual)\.(fits|npy|tif))$")
 """The ends of the names of the images that a run may write beside its output."""
-"""Follows an output's name, for the kernel that was estimated for it."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,13 @@ class Task:
     """None keeps the format of the input's content."""
     extras: tuple[str, ...] = ()
     """The sky model's `points`, `starless` and `residual`, as far as they are asked for."""
+    named: bool = False
+    """Whether the user named the output itself, and not its folder."""
+
+    @property
+    def source(self) -> str:
+        """What tells this input from those of other runs, wherever they were started."""
+        return str(self.input.parent.resolve() / self.input.name)
 
     @property
     def record(self) -> Path:

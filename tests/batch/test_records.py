@@ -12,7 +12,8 @@ from deblurcli.jobs.job import attempt
 from deblurcli.jobs.restore_job import RestoreJob
 from deblurcli.psf.table import build_psf
 from deblurcli.records.record import Record
-from deblurcli.records.sheets import Spool, is_summary, write_summary
+from deblurcli.records.sheets import Spool
+from deblurcli.records.summary import is_summary, write_summary
 from deblurcli.records.task import Task
 from deblurcli.settings.loader import load_preset
 

@@ -3,20 +3,24 @@
 A writer holds a lock file beside its temporary ones, and the system drops the lock when the writer
 dies. That is how the leftovers of a dead run are told from the work of a live one. The lock is a
 file of its own because on an SMB share a locked file refuses writes, and on Windows an open one
-cannot be renamed.
+cannot be renamed. Where a lock says nothing, the process that its name gives is looked for.
 """
 
 import hashlib
 import os
-import secrets
 import shutil
 import stat
 import sys
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from deblurcli.files.storage.turns import clear_dead_turns, has_died, new_token, process_of, turn_at
+
 PARTIAL_SUFFIX, LOCK_SUFFIX = ".deblur-part", ".deblur-lock"
+_LONGEST_WRITE = 24 * 3600
+"""Seconds, after which a writer that cannot be looked for is taken to be dead."""
 
 
 @contextmanager
@@ -27,11 +31,12 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def replacing_all(*paths: Path) -> Iterator[list[Path]]:
+def replacing_all(*paths: Path, guard: Callable[[], None] | None = None) -> Iterator[list[Path]]:
     """Like `replacing`, for several files. All are on disk before the first is renamed.
 
     A file that is replaced hands on its permissions, and a symbolic link is written through.
-    A writer may put a folder in the place of its temporary file.
+    A writer may put a folder in the place of its temporary file. `guard` is called before the
+    renames and may raise to stop them. Guarded writers of one last path take turns from there on.
     """
     with ExitStack() as cleanup:
         named, paths = paths, tuple(map(_through_link, paths))
@@ -48,6 +53,9 @@ def replacing_all(*paths: Path) -> Iterator[list[Path]]:
             for file in files_in(temporary):
                 _sync(file, os.O_RDWR)
             _inherit(temporary, path)
+        if guard:
+            cleanup.enter_context(turn_at(paths[-1]))
+            guard()
         try:
             _rename(temporaries, paths)
         except KeyboardInterrupt:
@@ -60,17 +68,28 @@ def replacing_all(*paths: Path) -> Iterator[list[Path]]:
 
 def leftovers(folder: Path) -> Iterator[Path]:
     """The temporary files in a folder whose writers are dead. Their locks are removed."""
+    clear_dead_turns(folder)
     for lock in folder.glob(f".*{LOCK_SUFFIX}"):
         with suppress(OSError):
             if sys.platform == "win32":
                 lock.unlink()  # Refused while its writer has it open.
                 continue
             with lock.open("r+b") as file:
-                if _lock(file.fileno()):
+                if _is_abandoned(lock, _lock(file.fileno())):
                     lock.unlink()
     for path in folder.glob(f".*{PARTIAL_SUFFIX}"):
         if not (folder / f"{path.with_suffix('').suffix}{LOCK_SUFFIX}").exists():
             yield path
+
+
+def _is_abandoned(lock: Path, free: bool | None) -> bool:
+    """A lock that is free proves nothing of another machine, which may have locks of its own."""
+    token = lock.stem[1:]
+    if free is False:
+        return False
+    if free and (process_of(token) or "-" not in token):  # Earlier versions named no process.
+        return True
+    return has_died(token) or time.time() - lock.stat().st_mtime > _LONGEST_WRITE
 
 
 def files_in(path: Path) -> list[Path]:
@@ -111,12 +130,13 @@ def _through_link(path: Path) -> Path:
 def _claim(folder: Path, cleanup: ExitStack) -> str:
     """Hold a new lock in the folder. Returns the token that ties temporary files to it."""
     while True:
-        token = secrets.token_hex(4)
+        token = new_token()
         lock = folder / f".{token}{LOCK_SUFFIX}"
         cleanup.callback(discard, lock)
         descriptor = os.open(lock, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
         cleanup.callback(os.close, descriptor)
-        if _lock(descriptor) and lock.exists():  # Else another run swept it before the lock.
+        # Another run may have swept it away before it was locked.
+        if _lock(descriptor) is not False and lock.exists():
             return token
 
 
@@ -136,8 +156,8 @@ def _inherit(temporary: Path, path: Path) -> None:
                 os.chown(temporary, -1, old.st_gid)
 
 
-def _lock(descriptor: int) -> bool:
-    """False if another process holds the file."""
+def _lock(descriptor: int) -> bool | None:
+    """False if another process holds the file, and None if the file system has no locks."""
     if sys.platform != "win32":
         import fcntl
 
@@ -146,7 +166,7 @@ def _lock(descriptor: int) -> bool:
         except BlockingIOError:
             return False
         except OSError:
-            pass  # A file system without locks must still be writable.
+            return None
     return True
 
 

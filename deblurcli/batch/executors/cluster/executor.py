@@ -11,7 +11,7 @@ from deblurcli.batch.executors.cluster.pool import Pool, do_file
 from deblurcli.batch.executors.serial import Finished, Observer, Serial, with_memory
 from deblurcli.batch.executors.workers import samples_of, workers_that_fit
 from deblurcli.errors import DeblurError
-from deblurcli.jobs.job import Job, failure, preview
+from deblurcli.jobs.job import Job, failure
 from deblurcli.jobs.restore_job import RestoreJob
 from deblurcli.records.record import Record
 from deblurcli.records.task import Task
@@ -36,12 +36,15 @@ class Cluster:
         with connected(self.address, workers) as client:
             pool = Pool(client, self.address)
             flying: dict[Any, Task] = {}
-            huge = []
+            huge, absent = [], set[Task]()
 
             def land() -> tuple[Task, Record]:
                 future = pool.first_done(flying)
                 task = flying.pop(future)
-                return task, _outcome(pool, future, task)
+                record = _outcome(pool, future, task)
+                if record.done and task in absent:  # A second try found the first one's output.
+                    record = replace(record, status="restored")
+                return task, record
 
             for task in tasks:
                 if self._is_huge(job, task, alone=len(tasks) < pool.size):
@@ -49,10 +52,10 @@ class Cluster:
                     continue
                 while len(flying) >= pool.size:
                     yield land()
-                # Decided here, so that a second try does not skip what a dying worker wrote.
-                free = overwrite or (
-                    not os.path.lexists(task.output) and preview(job, task).status == "planned"
-                )
+                if not os.path.lexists(task.output):
+                    absent.add(task)
+                # Without a record, a second try could not know what a dying worker wrote.
+                free = overwrite or (task in absent and not isinstance(job, RestoreJob))
                 flying[pool.submit(do_file, whole, task, free, Path.cwd())] = task
                 observer.begin(task)
             while flying:
