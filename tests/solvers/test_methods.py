@@ -58,6 +58,7 @@ class TestEveryMethod:
         ("jacobi:beta=1,alpha=0.2", "alpha·beta·‖A‖² ≤ 1"),
         ("chambolle-pock:tau=1,sigma=0.2", "sigma·tau·‖A‖² ≤ 1"),
         ("zbo:beta=1,alpha1=1.5", "alpha1·beta < 1"),
+        ("fista:step=1.5", "step ≤ 1; it is 1.5"),
         ("fp2o:lambda=0.001", "lambda·‖B‖² ≤ 0.004"),
         ("admm:relaxation=2", "relaxation < 2"),
     ],
@@ -99,6 +100,25 @@ def test_gauss_seidel_is_its_published_recursion():
         v = (pairs / np.maximum(1, np.hypot(*pairs) / weight)).ravel()
         x = x - beta * (M.T @ u + B.T @ v)
         np.testing.assert_allclose(step.x.ravel(), x)
+
+
+def test_fista_is_the_published_shrinkage_for_a_sum_of_absolute_values():
+    case = Case(boundary="periodic", terms=("l1",))
+    M, b, weight = case.blur, case.data[0], case.weight("l1")
+    x, y, t, L = b, b, 1, np.linalg.norm(M, 2) ** 2
+    for step in islice(case.steps("fista:monotone=false")[1], 8):
+        v = y - M.T @ (M @ y - b) / L
+        new, later = np.sign(v) * np.maximum(abs(v) - weight / L, 0), 0.5 + np.hypot(0.5, t)
+        x, y, t = new, new + (t - 1) / later * (new - x), later
+        np.testing.assert_allclose(step.x.ravel(), x)
+
+
+def test_fista_never_raises_the_objective_even_with_a_rough_prox():
+    def rises(monotone):
+        problem, steps = Case(bounded=True).steps(f"fista:inner=1,monotone={monotone}")
+        return np.diff([problem.objective(step.x) for step in islice(steps, 100)]).max()
+
+    assert rises("true") < 1e-9 < 1e-3 < rises("false")
 
 
 def test_richardson_lucy_is_scikit_images_away_from_the_border():

@@ -15,6 +15,7 @@ STEPS = {
     **dict.fromkeys(("gauss-seidel", "jacobi", "split-bregman"), 3900),
     **dict.fromkeys(("chambolle-pock", "zbo"), 8400),
     **dict.fromkeys(("iadmnd", "iadmnda", "pidal"), 220),
+    "fista": 360,
     "plad": 1400,
     "lp-proximity": 470,
     "wiener": 15,

@@ -55,6 +55,17 @@ class Zbo(Section[Open]):
     gamma: Positive | Open = AUTO
 
 
+class Fista(Section):
+    """Accelerated proximal gradient steps, with `inner` dual steps a prox (Beck and Teboulle)."""
+
+    type: Literal["fista"] = "fista"
+    step: Positive = 1.0
+    """In units of 1/L, where L is the Lipschitz constant of the fidelity's gradient."""
+    inner: Count = 5
+    monotone: bool = True
+    """Refuse a step that raises the objective, which keeps an inexact prox from doing harm."""
+
+
 class Fp2o(Section[Open]):
     """A fixed-point iteration on the dual (Zhu, Shu and Cheng). It adds ½·alpha·‖x‖²."""
 
@@ -170,6 +181,7 @@ AlgorithmSettings = Annotated[
     | Jacobi
     | ChambollePock
     | Zbo
+    | Fista
     | Fp2o
     | SplitBregman
     | Plad
