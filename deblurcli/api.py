@@ -1,5 +1,7 @@
 """The Python API: `deblur run` on arrays."""
 
+import threading
+from contextlib import nullcontext
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -7,6 +9,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+# The pipeline imports these when it first needs them, which is not safe from two threads at once.
+from scipy import interpolate, ndimage, optimize, signal, sparse, spatial  # noqa: F401
 
 from deblurcli.errors import InputError, SettingsError
 from deblurcli.files.picture import Metadata, Picture
@@ -16,6 +21,7 @@ from deblurcli.pipeline.choice import check_preset
 from deblurcli.pipeline.restoration import Resources, restore_exposure
 from deblurcli.pipeline.result import Result
 from deblurcli.psf.fit import fit_kernel
+from deblurcli.psf.table import kernel_files
 from deblurcli.psf.taps import Psf, psf_from_array
 from deblurcli.settings.loader import load_preset
 from deblurcli.settings.migration import outdated
@@ -23,7 +29,13 @@ from deblurcli.settings.preset import Preset
 
 __all__ = ["Result", "restore"]
 
+_READING = threading.Lock()
+"""Readers of files silence their libraries' warnings and then put the filters back. Two that
+overlapped would leave the caller's warnings silenced."""
 
+
+# NumPy's defaults, whatever the caller has set. They hold only for this call in this thread.
+@np.errstate(divide="warn", over="warn", under="ignore", invalid="warn")
 def restore(
     image: ArrayLike,
     kernel: ArrayLike | str | PathLike[str] | dict[str, object] | None = None,
@@ -35,7 +47,7 @@ def restore(
     reference: ArrayLike | None = None,
     **settings: object,
 ) -> Result:
-    """Restore an image.
+    """Restore an image. Many threads may call this at once.
 
     >>> restore(blurred, "gaussian:sigma=2").image
     >>> restore(blurred, psf, fidelity="l1", regulariser="tv:weight=0.05", max_iter=200)
@@ -75,7 +87,9 @@ def restore(
     if exposure.variance is not None:
         check_variance(layout.broadcast(exposure.variance, "variance"), "the variance")
     known = None if named else _given_psf(kernel, pixels.shape, axes)
-    chosen, _, psf = fit_kernel(chosen if named else chosen.replace(kernel=None), [exposure], known)
+    chosen = chosen if named else chosen.replace(kernel=None)
+    with _READING if kernel_files(chosen.kernel) else nullcontext():
+        chosen, _, psf = fit_kernel(chosen, [exposure], known)
     chosen = chosen.replace(kernel=None) if psf.estimate else chosen
     result = restore_exposure(exposure, psf, chosen, Resources())
     return replace(result, warnings=(*result.warnings, *outdated(preset)))

@@ -15,6 +15,7 @@ from deblurcli.cli.options import is_verbose
 from deblurcli.cli.text import say
 from deblurcli.errors import DeblurError, SettingsError
 from deblurcli.runtime.loading import skip_plugins, spare_the_collector
+from deblurcli.runtime.threads import limit_blas
 
 COMMANDS = (
     "run",
@@ -98,3 +99,4 @@ def main() -> None:
     """
     spare_the_collector()
     skip_plugins()
+    limit_blas()

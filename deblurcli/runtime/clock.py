@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class WorkClock:
@@ -39,7 +40,18 @@ class WorkClock:
             self.resume()
 
 
-CLOCK = WorkClock()
+RUNNING = ContextVar[WorkClock | None]("clock", default=None)
+"""The clock of the solve that this thread works for."""
+
+
+@contextmanager
+def own_clock() -> Iterator[WorkClock]:
+    """Each solve has one, so that a pause in one thread's solve does not shorten another's."""
+    token = RUNNING.set(clock := WorkClock())
+    try:
+        yield clock
+    finally:
+        RUNNING.reset(token)
 
 
 _waiting: list[Callable[[], None]] = []

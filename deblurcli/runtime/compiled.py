@@ -1,18 +1,19 @@
 """How pixel loops are compiled: vectorised, free of the GIL, and cached on disk.
 
-Numba invalidates a cached loop only when the loop's own file changes, so a loop and the
-helpers that it calls live in one file.
+A loop and the helpers that it calls live in one folder, because only a change in that folder
+renews the cached loop.
 """
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.runtime import rtsys
 
-from deblurcli.runtime.clock import CLOCK, compiling
+from deblurcli.errors import SettingsError
+from deblurcli.runtime import numba_internals
+from deblurcli.runtime.clock import RUNNING, compiling
 
 Loop = TypeVar("Loop", bound=Callable[..., Any])
 
@@ -21,7 +22,6 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
-    "no_cfunc_wrapper": True,
 }
 
 
@@ -35,43 +35,40 @@ def allocating(loop: Loop) -> Loop:
     return _cached(loop, allocates=True)
 
 
-def _cached(loop: Loop, allocates: bool) -> Loop:
-    options = {**_OPTIONS, "_nrt": allocates}
-    try:
-        dispatcher: Any = numba.njit(cache=True, **options)(loop)
-    except RuntimeError:  # No folder is writable, so compile in every process.
-        return numba.njit(**options)(loop)  # type: ignore[return-value]
-    cache = dispatcher._cache
-
-    def load_or_forget(signature: Any, context: Any) -> Any:
-        # Numba's own loader first imports all that it could compile, for a third of a second.
-        if allocates:
-            rtsys.initialize(context)
-        try:
-            return cache._load_overload(signature, context)
-        except Exception:  # A file that a full disk or a crash has cut short.
-            with suppress(OSError):
-                cache.flush()
-            return None
-
-    cache.load_overload = load_or_forget
-    # It would search every installed package for extensions, which our loops do not use.
-    dispatcher._compilation_chain_init_hook = lambda: None
-    return dispatcher
-
-
 def inner(loop: Loop) -> Loop:
     """A loop that only compiled code calls. It may not allocate."""
-    options = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
-    return numba.njit(**options)(loop)  # type: ignore[return-value]
+    lean = numba_internals.lean_options(allocates=False, called_by_python=False)
+    return cast(Loop, numba.njit(forceinline=True, **_OPTIONS, **lean)(loop))
+
+
+def _cached(loop: Loop, allocates: bool) -> Loop:
+    options = {**_OPTIONS, **numba_internals.lean_options(allocates, called_by_python=True)}
+    uncached = numba.njit(**options)(loop)
+    if uncached is loop:
+        return cast(Loop, _refuse)
+    # Where no folder is writable, or Numba has changed, every process compiles for itself.
+    with suppress(RuntimeError, AttributeError, ImportError):
+        cached = numba.njit(cache=True, **options)(loop)
+        numba_internals.guard_cache(cached, allocates)
+        return cast(Loop, cached)
+    return cast(Loop, uncached)
+
+
+def _refuse(*_: object) -> None:
+    raise SettingsError(
+        "NUMBA_DISABLE_JIT turns off the compiler that deblur's pixel loops need; "
+        "unset it, or set it to 0"
+    )
 
 
 class _OffTheClock(event.Listener):
     def on_start(self, _: event.Event) -> None:
-        CLOCK.pause()
+        if clock := RUNNING.get():
+            clock.pause()
 
     def on_end(self, _: event.Event) -> None:
-        CLOCK.resume()
+        if clock := RUNNING.get():
+            clock.resume()
 
 
 class _Announcer(event.Listener):

@@ -1,7 +1,6 @@
 """The one loop that runs any method: limits, tolerance, divergence, timing and watchers."""
 
 import math
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -11,7 +10,7 @@ import numpy as np
 from deblurcli.errors import DivergedError
 from deblurcli.model.arrays import length
 from deblurcli.model.problem import Problem
-from deblurcli.runtime.clock import CLOCK
+from deblurcli.runtime.clock import WorkClock, own_clock
 
 
 class Row(NamedTuple):
@@ -45,8 +44,9 @@ class Step(NamedTuple):
     """Given by a method that has it for free, or whose paper stops on something else."""
 
 
-_LOGGING_SHARE = 0.1
-"""Of the solver's time that the objective may take, unless a log interval is given."""
+_LOG_EVERY = 20
+"""Iterations between two values of the objective, unless an interval is given. One value costs up
+to two of the engine's iterations, so this adds up to a tenth. Set by hand."""
 _STILL_STEPS = 10
 """An image that has not started to move after so many steps began at the solution."""
 _BLOW_UP = 1e12
@@ -97,10 +97,10 @@ def solve(
     monitor: Monitor | None = None,
 ) -> Solution:
     """Take steps until the change falls to `tol`, the method ends, or `max_iter` is reached."""
-    log = _Log(problem, monitor or Monitor())
     previous: np.ndarray | None = None
     peak, reason = 0.0, "max_iter"
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), own_clock() as clock:
+        log = _Log(problem, monitor or Monitor(), clock)
         for iteration in range(1, max_iter + 1):
             step = next(steps, None)
             if step is None:
@@ -145,18 +145,17 @@ def _share_done(peak: float, change: float, tol: float) -> float:
 
 
 class _Log:
-    def __init__(self, problem: Problem, monitor: Monitor) -> None:
-        self.problem, self.monitor = problem, monitor
+    def __init__(self, problem: Problem, monitor: Monitor, clock: WorkClock) -> None:
+        self.problem, self.monitor, self.clock = problem, monitor, clock
         self.rows: list[Row] = []
-        self.start = CLOCK.now()
-        self.spent = 0.0
-        self.cost: float | None = None
+        self.start = clock.now()
 
     def add(self, x: np.ndarray, change: float, share: float) -> None:
-        seconds = CLOCK.now() - self.start
+        seconds = self.clock.now() - self.start
         iteration = len(self.rows) + 1
-        with CLOCK.paused():
-            objective = self._objective(x) if self._due(iteration, seconds) else None
+        due = iteration % (self.monitor.log_every or _LOG_EVERY) == 0
+        with self.clock.paused():
+            objective = self._objective(x) if due else None
             psnr = self.monitor.psnr(self.problem.project(x)) if self.monitor.psnr else None
             self.rows.append(Row(iteration, seconds, change, objective, psnr))
             if self.monitor.watch:
@@ -166,20 +165,9 @@ class _Log:
         last = self.rows[-1]
         if not self.monitor.concludes:
             return Solution(x, tuple(self.rows), reason, last.seconds, math.nan)
-        with CLOCK.paused():
-            objective = self._objective(x) if last.objective is None else last.objective
+        objective = self._objective(x) if last.objective is None else last.objective
         history = (*self.rows[:-1], last._replace(objective=objective))
         return Solution(x, history, reason, last.seconds, objective)
 
-    def _due(self, iteration: int, seconds: float) -> bool:
-        if self.monitor.log_every:
-            return iteration % self.monitor.log_every == 0
-        cost = seconds / iteration if self.cost is None else self.cost
-        return self.spent + cost <= _LOGGING_SHARE * seconds
-
     def _objective(self, x: np.ndarray) -> float:
-        began = time.perf_counter()
-        value = self.problem.objective(self.problem.project(x))
-        self.cost = time.perf_counter() - began
-        self.spent += self.cost
-        return value
+        return self.problem.objective(self.problem.project(x))

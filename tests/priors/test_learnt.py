@@ -155,8 +155,11 @@ def test_presets_for_measurement_never_use_it(name):
 def test_it_runs_without_pytorch_or_telemetry():
     code = (
         "import os, sys, numpy, deblurcli; os.environ.pop('ORT_DISABLE_TELEMETRY', 0);"
+        "switch = lambda: os.environ.get('ORT_DISABLE_TELEMETRY');"
+        "sys.addaudithook(lambda event, details: event == 'import'"
+        " and details[0] == 'onnxruntime' and print(switch()));"
         "deblurcli.restore(numpy.eye(20), 'box:size=3', algorithm='auto:compiled=false');"
-        "print(os.environ['ORT_DISABLE_TELEMETRY'], {'torch', 'onnxruntime'} & set(sys.modules))"
+        "print(switch(), {'torch', 'onnxruntime'} & set(sys.modules))"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert done.stdout.strip() == "1 {'onnxruntime'}"
+    assert done.stdout.split() == ["1", "None", "{'onnxruntime'}"]

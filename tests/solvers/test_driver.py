@@ -46,3 +46,8 @@ def test_the_log_has_the_objective_at_the_interval_and_at_the_end():
         pytest.approx(32),
         pytest.approx(50),
     ]
+
+
+def test_by_default_the_objective_is_logged_at_fixed_iterations():
+    history = solve(PROBLEM, steps(2), 0, 50).history
+    assert [row.iteration for row in history if row.objective is not None] == [20, 40, 50]

@@ -11,7 +11,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 8
@@ -78,9 +77,7 @@ def _splat(_: Any, value: Any) -> Any:
 def _add_up(_: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), _VECTOR])
-        function = cgutils.get_or_insert_function(
-            builder.module, kind, "llvm.vector.reduce.fadd.v8f32"
-        )
+        function = builder.module.declare_intrinsic("llvm.vector.reduce.fadd.v8f32", fnty=kind)
         return builder.call(function, [ir.FloatType()(0), arguments[0]], fastmath=_FLAGS)
 
     return types.float32(_LANES), emit
