@@ -13,7 +13,7 @@ from deblurcli.settings.parsing.place import Place, fold, match, quoted, split_p
 
 Types = Mapping[str, type[BaseModel]]
 
-_FILE_WITH_KEYS = re.compile(r"([^=]+\.[^=]+)[:,](\w+=[^/\\]*)")
+_FILE_WITH_KEYS = re.compile(r"([^=]+\.[^=]+)[:,]((\w+)=[^/\\]*)")
 """As in `psf.fits:oversample=4`."""
 _OPEN_BELOW = {"", "none", "null", "-inf", "-.inf", "-infinity", "inf"}
 _OPEN_ABOVE = {"", "none", "null", "inf", ".inf", "infinity", "+inf", "+.inf"}
@@ -22,7 +22,8 @@ _OPEN_ABOVE = {"", "none", "null", "inf", ".inf", "infinity", "+inf", "+.inf"}
 def expand_section(value: object, types: Types, place: Place) -> dict[Any, Any] | None:
     """A mapping whose `type` is one of `types`, or None if the value is no section at all."""
     keyed = _FILE_WITH_KEYS.fullmatch(value) if "file" in types and isinstance(value, str) else None
-    if keyed and os.path.isfile(split_part(place.absolute(keyed[1]))[0]):  # noqa: PTH113
+    # With one of a file's own keys, the file need not exist yet.
+    if keyed and (match(keyed[3], schema.fields(types["file"])) or _exists(keyed[1], place)):
         return {"type": "file", "path": keyed[1], **parse_pairs(keyed[2], place)}
     if "file" in types and isinstance(value, str | Path) and _is_path(value, types, place):
         return {"type": "file", "path": value}
@@ -55,9 +56,12 @@ def _is_path(value: str | Path, types: Types, place: Place) -> bool:
     typed = match(type_of(value), types) is not None
     if not value.strip() or (typed and ":" not in value):
         return False
+    return _exists(value, place) or not (typed or resembles_spec(value))
+
+
+def _exists(name: str, place: Place) -> bool:
     # Unlike Path.is_file, this does not raise when a long SPEC is too long for a file name.
-    exists = os.path.isfile(split_part(place.absolute(value))[0])  # noqa: PTH113
-    return exists or not (typed or resembles_spec(value))
+    return os.path.isfile(split_part(place.absolute(name))[0])  # noqa: PTH113
 
 
 def _with_type(section: dict[Any, Any], types: Types, place: Place) -> dict[Any, Any]:
