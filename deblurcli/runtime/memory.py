@@ -36,12 +36,24 @@ def _address_space_left() -> int | None:
     return None if limit == resource.RLIM_INFINITY else limit - psutil.Process().memory_info().vms
 
 
-def release(array: np.ndarray) -> None:
-    """Let go of the pages of a view on a shared, mapped file. They are read again if needed."""
+class FileMap(mmap.mmap):
+    """A map that this package made, and whose file holds all that its pages do.
+
+    A caller's map may be copy-on-write, as astropy's are. Dropping its pages would undo its edits.
+    """
+
+
+def file_map(array: np.ndarray) -> FileMap | None:
+    """The map of our own that the array is a view on, if any."""
     owner: object = array
     while isinstance(owner, np.ndarray):
         owner = owner.base
-    if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+    return owner if isinstance(owner, FileMap) else None
+
+
+def release(array: np.ndarray) -> None:
+    """Let go of the pages of a view on a `FileMap`. They are read again if needed."""
+    if (owner := file_map(array)) is not None and hasattr(mmap, "MADV_DONTNEED"):
         owner.madvise(mmap.MADV_DONTNEED)
 
 

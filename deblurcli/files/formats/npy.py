@@ -9,7 +9,7 @@ from deblurcli.errors import InputError
 from deblurcli.files.metadata.axes import stored_order
 from deblurcli.files.picture import Picture, unheld
 from deblurcli.files.storage.limits import check_size, is_large
-from deblurcli.files.storage.mapped import boxes, contiguous, is_mapped
+from deblurcli.files.storage.mapped import boxes, contiguous, is_mapped, mapped
 
 MAX_SAMPLES = 4
 
@@ -18,19 +18,21 @@ def read(path: Path) -> Picture:
     """A one-dimensional array is read as a single row."""
     try:
         # Mapping checks the header against the file's size before anything is allocated.
-        mapped = np.load(path, mmap_mode="r", allow_pickle=False)
+        stored = np.load(path, mmap_mode="r", allow_pickle=False)
     except ValueError as error:
         if "objects" in str(error):
             raise InputError("it holds pickled Python objects, not numbers") from None
         if "file size" in str(error):
             raise InputError("it is truncated") from None
         raise
-    check_size(mapped.shape)
-    dtype = np.uint8 if mapped.dtype == bool else None
-    if is_large(mapped.nbytes):
-        pixels = contiguous(np.atleast_2d(np.asarray(mapped)), dtype)
+    check_size(stored.shape)
+    dtype = np.uint8 if stored.dtype == bool else None
+    if is_large(stored.nbytes):
+        values = mapped(path, stored.offset, (stored.size,), stored.dtype)
+        values = values.reshape(stored.shape, order="F" if np.isfortran(stored) else "C")
+        pixels = contiguous(np.atleast_2d(values), dtype)
     else:
-        pixels = np.array(mapped, dtype, order="C", ndmin=2)
+        pixels = np.array(stored, dtype, order="C", ndmin=2)
     axes = "YXS" if pixels.ndim > 2 and pixels.shape[-1] <= MAX_SAMPLES else "YX"
     return Picture(pixels, axes.rjust(pixels.ndim, "Q"), "npy")
 

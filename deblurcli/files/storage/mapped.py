@@ -19,17 +19,14 @@ from deblurcli.errors import InputError
 from deblurcli.files.picture import Picture
 from deblurcli.files.storage.limits import scratch_folder
 from deblurcli.model.arrays import Window
-from deblurcli.runtime.memory import release
+from deblurcli.runtime.memory import FileMap, file_map, release
 
 PIECE = 1 << 19
 """Values in a piece."""
 
 
 def is_mapped(array: np.ndarray) -> bool:
-    owner: object = array
-    while isinstance(owner, np.ndarray):
-        owner = owner.base
-    return isinstance(owner, mmap.mmap)
+    return file_map(array) is not None
 
 
 def allocate(shape: Sequence[int], dtype: DTypeLike) -> np.ndarray:
@@ -41,7 +38,7 @@ def allocate(shape: Sequence[int], dtype: DTypeLike) -> np.ndarray:
     try:
         with tempfile.TemporaryFile(dir=folder) as file:
             _reserve(file.fileno(), size)
-            return np.ndarray(shape, dtype, mmap.mmap(file.fileno(), size))
+            return np.ndarray(shape, dtype, FileMap(file.fileno(), size))
     except OSError as error:
         raise InputError(
             f"cannot keep {size / 1e9:.2f} GB of scratch data in {folder}: {error.strerror}"
@@ -49,7 +46,12 @@ def allocate(shape: Sequence[int], dtype: DTypeLike) -> np.ndarray:
 
 
 def mapped(path: Path, offset: int, shape: Sequence[int], dtype: DTypeLike) -> np.ndarray:
-    return np.asarray(np.memmap(path, np.dtype(dtype), "r", offset, tuple(shape)))
+    """A read-only view on the values that start `offset` bytes into a file, in C order."""
+    lead = offset % mmap.ALLOCATIONGRANULARITY
+    size = lead + math.prod(shape) * np.dtype(dtype).itemsize
+    with path.open("rb") as file:
+        pages = FileMap(file.fileno(), size, access=mmap.ACCESS_READ, offset=offset - lead)
+    return np.ndarray(shape, dtype, pages, lead)
 
 
 def boxes(shape: Sequence[int], *held: np.ndarray | None) -> Iterator[Window]:
