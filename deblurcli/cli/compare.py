@@ -1,35 +1,60 @@
 """`deblur compare`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
 from deblurcli.cli import completion, options, values
+from deblurcli.cli.text import printable, say
+from deblurcli.runtime.threads import hold_blas
 
-_FILE = values.ImageFile()
+_FILE, _FILE_OR_FOLDER = values.ImageFile(), values.ImageFile(folders=True)
 
 
-def _several_algorithms(command: Callable[..., Any]) -> click.Command:
-    """Make the command, with a repeatable --algorithm in place of the one that `run` has."""
+def _repeatable_entrants(command: Callable[..., Any]) -> click.Command:
+    """Make the command, with a repeatable --algorithm and -p in place of those that `run` has."""
     made = click.command()(command)
-    several = click.Option(
-        ["--algorithm", "algorithms"],
-        metavar="SPEC",
-        multiple=True,
-        shell_complete=completion.section("algorithm"),
-        help="A method to race; repeat it. By default, several that can solve the problem.",
-    )
-    made.params = [several if each.name == "algorithm" else each for each in made.params]
+    several = {
+        "algorithm": click.Option(
+            ["--algorithm", "algorithms"],
+            metavar="SPEC",
+            multiple=True,
+            shell_complete=completion.section("algorithm"),
+            help="A method to race; repeat it. By default, several that can solve the problem.",
+        ),
+        "preset": click.Option(
+            ["-p", "--preset", "presets"],
+            metavar="NAME|FILE",
+            multiple=True,
+            shell_complete=completion.presets,
+            help="A shipped preset, a YAML file or a record. Repeat it to compare presets.",
+        ),
+    }
+    made.params = [several.get(each.name or "", each) for each in made.params]
     return made
 
 
-@_several_algorithms
-@click.argument("source", metavar="INPUT", type=_FILE)
+@_repeatable_entrants
+@click.argument("source", metavar="INPUT", type=_FILE_OR_FOLDER)
 @options.restoration_flags
 @click.option("--mask", type=_FILE, help="An image whose zeros mark pixels that were not observed.")
-@click.option("--reference", type=_FILE, help="The truth, for PSNR. It never affects the result.")
+@click.option(
+    "--reference",
+    type=_FILE_OR_FOLDER,
+    help="The truth, a file or a folder, for the scores. It never affects the result.",
+)
+@click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="INPUT is the truth: first degrade it by -k and --noise, as `deblur degrade` would.",
+)
+@click.option("--unrounded", is_flag=True, help="With --seed: keep the degraded images as floats.")
+@options.SCORE
+@click.option("-r", "--recursive", is_flag=True, help="Look in subfolders too.")
 @click.option(
     "-o",
     "--output",
@@ -37,55 +62,75 @@ def _several_algorithms(command: Callable[..., Any]) -> click.Command:
     default="compared/",
     show_default=True,
     metavar="DIR",
-    help="The folder for the CSV files and the plot.",
+    help="The folder for the tables and the plot.",
 )
 @options.display_flags
 def compare(
     source: Path,
     settings: options.PresetFlags,
+    presets: tuple[str, ...],
     algorithms: tuple[str, ...],
     mask: Path | None,
     reference: Path | None,
+    seed: int | None,
+    unrounded: bool,
+    recursive: bool,
     output: Path,
     display: options.DisplayFlags,
 ) -> None:
-    """Race several algorithms on one problem.
+    """Compare algorithms or presets, on one image or a folder.
 
-    Every method gets the same fidelity, weights and bounds. Each stops by its own rule, unless
-    --tol 0 and --max-iter give all the same number of iterations.
+    Every algorithm gets the same fidelity, weights and bounds. Each stops by its own rule, unless
+    --tol 0 and --max-iter give all the same number of iterations. A folder, --seed or several
+    presets give a table of mean PSNR, SSIM, iterations and time.
 
     \b
     Examples:
       deblur compare blurred.png -k gaussian:sigma=2 --reference clean.png
       deblur compare blurred.png -k box:size=9 --algorithm fp2o --algorithm split-bregman
       deblur compare blurred.png -p mine.yaml --tol 0 --max-iter 300 -o race/
+      deblur compare truths/ --seed 1 -k box:size=9 --noise gaussian:sigma=2
+      deblur compare scans/ --reference truths/ -k psf.tif -p fast -p default
     """
-    preset = settings.load()
-    if preset.kernel is None:
+    hold_blas()
+    if seed is not None and reference:
+        raise click.UsageError("with --seed, INPUT is the truth, so leave out --reference")
+    if unrounded and seed is None:
+        raise click.UsageError("--unrounded is for the images that --seed degrades")
+    loaded = {
+        printable(name or ""): replace(settings, preset=name).load() for name in presets or (None,)
+    }
+    if any(preset.kernel is None for preset in loaded.values()):
         raise options.missing_kernel()
 
+    from deblurcli.batch.inputs import find_inputs
+    from deblurcli.cli.data_set import DataSet, Degradation
     from deblurcli.cli.outcome import deliver, progress_of
-    from deblurcli.errors import InputError
-    from deblurcli.experiments.compare import compare as run_race
     from deblurcli.experiments.folder import Folder
-    from deblurcli.jobs.task_images import read_exposure
-    from deblurcli.pipeline.choice import check_preset
-    from deblurcli.psf.fit import common_psf, fit_kernel
+    from deblurcli.experiments.trial import Field
+    from deblurcli.files.formats.table import is_plain_folder
     from deblurcli.psf.table import kernel_files
     from deblurcli.settings.loader import load_preset
 
     methods = [load_preset(None, {"algorithm": spec}).algorithm for spec in algorithms]
-    for method in methods or [preset.algorithm]:
-        check_preset(preset.replace(algorithm=method))
-    psf = common_psf(preset)
-    others = [Path(each) for each in (mask, reference, settings.preset) if each]
-    reads = (source, *kernel_files(preset.kernel), *others)
-    folder = Folder(output, f"{source.stem[:50]}-compare", reads)
-    exposure = read_exposure(source, None, mask, reference)
-    psf = psf or fit_kernel(preset, [exposure]).given
-    folder.prepare()
-    try:
-        outcome = run_race(exposure, psf, preset, methods, progress_of(display))
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from error
+    field, many = Field(loaded, methods), is_plain_folder(source)
+    if many and reference and not is_plain_folder(reference):
+        raise click.UsageError("for a folder, --reference must be a folder too")
+    images, skipped = find_inputs([str(source)], recursive, avoid=output)
+    degradation = None if seed is None else Degradation(field.first, seed, unrounded)
+    data = DataSet(images, mask, reference, degradation)
+    kernels = kernel_files(tuple(preset.kernel for preset in loaded.values()))
+    reads = (*data.files(), *kernels, *map(Path, presets))
+    name = source.resolve().name if many else source.stem
+    means = many or seed is not None or len(loaded) > 1
+    folder = Folder(output, f"{name[:50]}-compare", reads)
+    folder.prepare(breakdown=means)
+    progress = progress_of(display)
+    if not means:
+        deliver(data.race(field, progress), folder, display, input=str(source))
+        return
+    say(*skipped)
+    outcome, failures = data.means(printable(str(source)), field, progress)
     deliver(outcome, folder, display, input=str(source))
+    if failures:
+        raise click.exceptions.Exit(1)

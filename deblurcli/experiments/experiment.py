@@ -23,7 +23,12 @@ class Request:
 class Column:
     name: str
     format: str = ""
-    """For floats on the terminal, such as `.2f`. Files keep every digit."""
+    """For floats on the terminal, such as `.2f`. CSV files keep every digit."""
+
+    def text(self, cell: Cell) -> str:
+        if cell is None:
+            return "-"
+        return format(cell, self.format) if isinstance(cell, float) else str(cell)
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,18 @@ class Table:
     title: str
     columns: tuple[Column, ...]
     rows: tuple[tuple[Cell, ...], ...]
+
+    def aligned(self, escape: Callable[[str], str] = str) -> list[list[str]]:
+        """The names and then each row, as text in columns of equal width."""
+        columns = []
+        for n, column in enumerate(self.columns):
+            texts = [column.name, *(escape(column.text(row[n])) for row in self.rows)]
+            pad = str.ljust if self.holds_text(n) else str.rjust
+            columns.append([pad(text, max(map(len, texts))) for text in texts])
+        return [list(row) for row in zip(*columns, strict=True)]
+
+    def holds_text(self, column: int) -> bool:
+        return any(isinstance(row[column], str) for row in self.rows)
 
     def records(self) -> list[dict[str, Cell]]:
         names = [column.name for column in self.columns]
@@ -60,6 +77,16 @@ class Plot:
     curves: tuple[Curve, ...]
     measure: str = "relative optimality gap"
     """What the curves' `gap` holds."""
+    psnr: bool = False
+    """Whether to draw the PSNR too."""
+
+
+@dataclass(frozen=True)
+class Breakdown:
+    """The figures of each image, behind a table of means. They go into files alone."""
+
+    table: Table
+    plots: tuple[Plot, ...]
 
 
 @dataclass(frozen=True)
@@ -67,6 +94,7 @@ class Outcome:
     tables: tuple[Table, ...]
     plots: tuple[Plot, ...] = ()
     notes: tuple[str, ...] = ()
+    breakdown: Breakdown | None = None
 
 
 @dataclass(frozen=True)

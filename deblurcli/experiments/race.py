@@ -42,6 +42,7 @@ class Run:
     history: tuple[Row, ...]
     stop: str
     warnings: tuple[str, ...] = ()
+    scene: np.ndarray | None = None
 
     @property
     def last(self) -> Row | None:
@@ -55,6 +56,8 @@ class Optimum:
     scale: float
     """What a gap is relative to."""
     notes: tuple[str, ...] = ()
+    caveats: tuple[str, ...] = ()
+    """Those of the notes that hold for the kind of problem, whatever the image."""
 
     def gap(self, objective: float | None) -> float:
         return math.nan if objective is None else abs(objective - self.value) / self.scale
@@ -70,16 +73,22 @@ def run(problem: Problem, entrant: Entrant, score: Score | None = None, log_ever
         steps = iterate(problem, algorithm)
         solution = solve(problem, steps, entrant.tol, entrant.max_iter, monitor)
     except (DivergedError, InputError) as error:
-        stop = "diverged" if isinstance(error, DivergedError) else "refused"
-        return Run(entrant.label, tuple(rows), stop, (*doubts, f"{entrant.label}: {error}"))
-    return Run(entrant.label, solution.history, solution.stop_reason, tuple(doubts))
+        return failed(entrant.label, error, rows, doubts)
+    return Run(entrant.label, solution.history, solution.stop_reason, tuple(doubts), solution.x)
+
+
+def failed(
+    label: str, error: Exception, rows: Sequence[Row] = (), doubts: Sequence[str] = ()
+) -> Run:
+    stop = "diverged" if isinstance(error, DivergedError) else "refused"
+    return Run(label, tuple(rows), stop, (*doubts, f"{label}: {error}"))
 
 
 def find_optimum(problem: Problem, runs: Sequence[Run], iterations: int) -> Optimum:
     """The least objective of the runs and of a longer one by the engine. Needs float64."""
     longer = run(problem, Entrant("auto", Engine(), 1e-10, iterations), log_every=10)
-    own = _objectives(longer)
-    seen = [value for each in (*runs, longer) for value in _objectives(each)]
+    own = objectives(longer)
+    seen = [value for each in (*runs, longer) for value in objectives(each)]
     constrained = isinstance(problem.fidelity, Ball)
     value = own[-1] if constrained and own else min(seen, default=math.nan)
     # The Poisson likelihood carries a large constant, which would flatter every gap.
@@ -90,15 +99,15 @@ def find_optimum(problem: Problem, runs: Sequence[Run], iterations: int) -> Opti
     if own:
         doubt = abs(own[len(own) // 2] - value) / scale
         note += f" Halfway, that run had a gap of {doubt:.0e}; smaller gaps are uncertain."
-    notes = [note]
+    caveats = []
     if constrained:
-        notes.append(
+        caveats.append(
             "Iterates outside the ball can undercut the optimum, so the gap is an absolute "
             "difference, and a small one does not prove that the constraint is met."
         )
     if not problem.convex:
-        notes.append("The problem is not convex, so that optimum may be a local one.")
-    return Optimum(value, scale, tuple(notes))
+        caveats.append("The problem is not convex, so that optimum may be a local one.")
+    return Optimum(value, scale, (note, *caveats), tuple(caveats))
 
 
 def standings(title: str, runs: Sequence[Run], optimum: Optimum) -> Outcome:
@@ -107,14 +116,14 @@ def standings(title: str, runs: Sequence[Run], optimum: Optimum) -> Outcome:
 
 
 def plot(title: str, runs: Sequence[Run], optimum: Optimum) -> Plot:
-    return Plot(title, tuple(_curve(each, optimum) for each in runs))
+    return Plot(title, tuple(curve(each, optimum) for each in runs))
 
 
 def warnings(runs: Sequence[Run]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(warning for each in runs for warning in each.warnings))
 
 
-def _objectives(run: Run) -> list[float]:
+def objectives(run: Run) -> list[float]:
     values = (row.objective for row in run.history)
     return [value for value in values if value is not None and math.isfinite(value)]
 
@@ -127,7 +136,7 @@ def _row(run: Run, optimum: Optimum) -> tuple[Cell, ...]:
     return run.label, last.iteration, last.seconds, last.objective, gap, last.psnr, run.stop
 
 
-def _curve(run: Run, optimum: Optimum) -> Curve:
+def curve(run: Run, optimum: Optimum) -> Curve:
     rows = [row for row in run.history if row.objective is not None]
     return Curve(
         run.label,

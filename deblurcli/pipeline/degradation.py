@@ -1,5 +1,9 @@
 """The forward model: blur a clean image and add noise."""
 
+import hashlib
+import os
+from pathlib import Path
+
 import numpy as np
 
 from deblurcli.errors import InputError, SettingsError
@@ -18,6 +22,12 @@ def check_degradable(preset: Preset) -> None:
         raise SettingsError("Gaussian noise needs a level, as in gaussian:sigma=2")
     if isinstance(noise, noises.ImpulseNoise) and noise.density == "auto":
         raise SettingsError("impulse noise needs a density, as in impulse:density=0.1")
+
+
+def noise_source(seed: int, name: Path) -> np.random.Generator:
+    """Seeded by name too, so that a file's noise owes nothing to the rest of its batch."""
+    digest = hashlib.sha256(os.fsencode(name.as_posix())).digest()
+    return np.random.default_rng([seed, int.from_bytes(digest)])
 
 
 def degrade_array(

@@ -1,0 +1,100 @@
+"""One image of a data set under each entrant: the methods of a race, or whole presets."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from deblurcli.errors import DivergedError, InputError
+from deblurcli.experiments import race
+from deblurcli.experiments.compare import describe, hold_race
+from deblurcli.experiments.experiment import Curve
+from deblurcli.files.pixels import cast
+from deblurcli.image.exposure import Exposure
+from deblurcli.image.layout import Layout
+from deblurcli.image.quality import Quality, check_border, measure
+from deblurcli.pipeline.choice import check_preset
+from deblurcli.pipeline.restoration import Resources, restore_exposure
+from deblurcli.psf.fit import common_psf, fit_kernel
+from deblurcli.settings.preset import Preset
+from deblurcli.settings.sections.algorithms import AlgorithmSettings
+from deblurcli.solvers.driver import Monitor, Row
+
+
+class Trial(NamedTuple):
+    """One entrant on one image."""
+
+    run: race.Run
+    problem: str
+    curve: Curve
+    quality: Quality | None
+    """Of the result in the input's number type, as `deblur run` would write it."""
+
+
+class Field:
+    """Presets by name. With only one, or with algorithms, each is a problem that methods race on.
+
+    Otherwise each restores the image just as `deblur run` would. All are scored as the first is.
+    """
+
+    def __init__(
+        self, presets: Mapping[str, Preset], algorithms: Sequence[AlgorithmSettings]
+    ) -> None:
+        self.first, self.algorithms = next(iter(presets.values())), algorithms
+        self.races = bool(algorithms) or len(presets) == 1
+        self._presets = {
+            name: each.replace(score=self.first.score) for name, each in presets.items()
+        }
+        self._usual: dict[str, Sequence[AlgorithmSettings]] = {}
+        """The methods that raced on the first image, which then race on all."""
+        for preset in presets.values():
+            for algorithm in algorithms or [preset.algorithm]:
+                check_preset(preset.replace(algorithm=algorithm))
+            if self.races or (preset.kernel and preset.kernel.type != "blind"):
+                common_psf(preset)  # A bad kernel is refused before any work.
+
+    def trials(self, exposure: Exposure) -> list[Trial]:
+        if self.races:
+            return [each for name in self._presets for each in self._race(name, exposure)]
+        if exposure.truth is not None:
+            check_border(self.first.score, Layout(exposure.truth.shape, exposure.picture.axes))
+        return [_restoration(name, preset, exposure) for name, preset in self._presets.items()]
+
+    def _race(self, name: str, exposure: Exposure) -> list[Trial]:
+        preset = self._presets[name]
+        psf = fit_kernel(preset, [exposure]).given
+        held = hold_race(exposure, psf, preset, self._usual.get(name, self.algorithms))
+        self._usual[name] = held.algorithms
+        trials = []
+        for run in held.runs:
+            quality = held.judge(run.scene) if held.judge and run.scene is not None else None
+            label = f"{name}: {run.label}" if len(self._presets) > 1 else run.label
+            notes = (*held.notes, *held.optimum.caveats, *run.warnings)
+            run = replace(run, label=label, warnings=notes, scene=None)
+            trials.append(Trial(run, held.title, race.curve(run, held.optimum), quality))
+        return trials
+
+
+def _restoration(name: str, preset: Preset, exposure: Exposure) -> Trial:
+    """Its gap is from the least objective that it reached itself."""
+    picture, truth = exposure.picture, exposure.truth
+    try:
+        fitted = fit_kernel(preset, [exposure])
+        resources = Resources(Monitor(log_every=1), layers=())
+        result = restore_exposure(exposure, fitted.psf, fitted.preset, resources)
+    except (DivergedError, InputError) as error:
+        run = race.failed(name, error)
+        return Trial(run, "", race.curve(run, race.Optimum(math.nan, 1.0)), None)
+    notes = tuple(f"{name}: {warning}" for warning in result.warnings)
+    unchanged = Row(0, 0.0, 0.0, 0.0, None)
+    run = race.Run(name, result.history or (unchanged,), result.stop_reason, notes)
+    least = min(race.objectives(run), default=math.nan)
+    image = cast(result.image, picture.pixels.dtype)
+    return Trial(
+        run,
+        describe(result.preset),
+        race.curve(run, race.Optimum(least, abs(least) or 1.0)),
+        None
+        if truth is None
+        else measure(image, picture.pixels, truth, picture.axes, preset.score),
+    )
