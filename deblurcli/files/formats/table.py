@@ -9,6 +9,7 @@ from typing import NamedTuple
 from deblurcli.errors import InputError
 from deblurcli.files.crop import Crop
 from deblurcli.files.formats import jpeg, long_tail, microscopes, npy, pillow, planes, png, raw
+from deblurcli.files.formats.fits import origin as fits_origin
 from deblurcli.files.formats.fits import reader as fits
 from deblurcli.files.formats.fits import writer as fits_writer
 from deblurcli.files.formats.tiff import reader, sets, tags, writer
@@ -67,7 +68,7 @@ _FITS = Format(
     (".fits", ".fit", ".fts", ".fz"),
     b"SIMPLE  =",
     *(fits.read, fits_writer.write, fits_writer.check),
-    crop=fits.crop,
+    crop=fits_origin.crop,
     read_part=fits.read,
     several=True,
     bare=True,

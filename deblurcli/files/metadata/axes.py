@@ -65,6 +65,12 @@ def stored_order(picture: Picture) -> np.ndarray | None:
     return None
 
 
+def stored_axis(picture: Picture, letter: str) -> int:
+    """Which axis of the bare array it is."""
+    held, metadata = picture.axes.index(letter), picture.metadata
+    return metadata.order[held] if isinstance(metadata, _Reordered) else held
+
+
 def _misfit(axes: str, count: int) -> str | None:
     if set(axes) - set(LETTERS):
         return f"the letters are {', '.join(LETTERS)}"

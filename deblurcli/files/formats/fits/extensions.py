@@ -11,9 +11,10 @@ from deblurcli.model.arrays import is_positive
 
 TO_VARIANCE = {"ERR": 2, "VAR": 1, "VARIANCE": 1, "IVAR": -1, "WHT": -1}
 """Extensions that describe the noise, each with the power that makes it a variance."""
+DISTORTIONS = ("WCSDVARR", "D2IMARR")
 _AUXILIARY = re.compile(
     r"(INPUT_|VAR_).*|ERR|I?VAR|VARIANCE|UNCERT|SIGMA|WHT|WEIGHTS?|DQ|MASK|FLAGS?|BPM|CON|CTX"
-    r"|AREA|SAMP|TIME|PSF|WCSDVARR|D2IMARR"
+    r"|AREA|SAMP|TIME|PSF|" + "|".join(DISTORTIONS)
 )
 
 

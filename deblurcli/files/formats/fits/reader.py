@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import re
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +10,6 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from deblurcli.errors import InputError
-from deblurcli.files.crop import Crop
 from deblurcli.files.formats.extras import optional
 from deblurcli.files.formats.fits import extensions
 from deblurcli.files.formats.fits.keywords import arcseconds, oversampling
@@ -20,8 +18,6 @@ from deblurcli.files.picture import Metadata, Picture, together
 from deblurcli.files.storage.limits import check_memory, check_size
 
 HEADER, OTHERS = "FITS header", "other FITS HDUs"
-_SECTIONS = ("DATASEC", "TRIMSEC", "BIASSEC", "CCDSEC", "DETSEC")
-_BAYER_OFFSETS = ("XBAYROFF", "YBAYROFF")
 _PRINTABLE = bytes(n if 32 <= n < 127 else ord(" " if n < 32 else "?") for n in range(256))
 
 
@@ -33,6 +29,8 @@ class Others:
     after: bytes = b""
     """Up to the next image that is restored."""
     renamed: tuple[str, ...] = ()
+    tables: tuple[bytes, ...] = ()
+    """The HDUs, among all of the file's, that hold the distortion of its coordinates."""
 
 
 def read(path: Path, extension: str | None = None) -> Picture:
@@ -54,32 +52,19 @@ def read(path: Path, extension: str | None = None) -> Picture:
         starts = [0, *(place["datLoc"] + place["datSpan"] for place in places)]
         stops = [*(place["hdrLoc"] for place in places), size]
         gaps = [_copied(file, *span, stale) for span in zip(starts, stops, strict=True)]
+        lookups = (hdu.fileinfo() for hdu in hdus if hdu.name.upper() in extensions.DISTORTIONS)
+        tables = tuple(_copied(file, p["hdrLoc"], p["datLoc"] + p["datSpan"], []) for p in lookups)
         left = extensions.unrestored(hdus, chosen)
     renamed = tuple(dict.fromkeys(hdu.name for hdu in stale))
     if any(gaps) or len(pictures) > 1:
         for number, picture in enumerate(pictures):
             picture.metadata.native[OTHERS] = Others(
-                b"" if number else gaps[0], gaps[number + 1], renamed
+                b"" if number else gaps[0], gaps[number + 1], renamed, tables
             )
     if left:
         note = f"these images were not restored: {'; '.join(left)}. Name one as FILE[{left[0]}]"
         pictures[0] = replace(pictures[0], metadata=replace(pictures[0].metadata, notes=(note,)))
     return together(pictures)
-
-
-def crop(picture: Picture, part: Crop) -> tuple[Metadata, list[str]]:
-    """Reference pixels count from the crop's corner."""
-    native = picture.metadata.native
-    header, lost = native[HEADER].copy(), [OTHERS] if OTHERS in native else []
-    for key in set(header):
-        found = re.fullmatch(r"(?:CRPIX|LTV)([12])[A-Z]?", key)
-        if found and isinstance(header[key], int | float):
-            header[key] -= part.x if found[1] == "1" else part.y
-    for key, shift in zip(_BAYER_OFFSETS, (part.x, part.y), strict=True):
-        if picture.metadata.mosaic and shift % 2 and isinstance(header.get(key, 0), int):
-            header[key] = (header.get(key, 0) + 1) % 2
-    lost += [key for key in _SECTIONS if header.pop(key, None)]
-    return replace(picture.metadata, native={HEADER: header}), lost
 
 
 def _opened(path: Path) -> tuple[BinaryIO, str]:
