@@ -87,7 +87,9 @@ def kernel(
       rational[:size=N]            1 / (1 + i^2 + j^2)
       stars:image=FILE[,size=N]    from its stars or beads; grid=N follows the field
       none                         no blur
-      FILE                         .npy, TIFF, FITS, PNG or text; FILE:oversample=4 bins it
+      FILE                         .npy, TIFF, FITS, PNG, MATLAB or text
+      FILE.mat[NAME]               one array of several, such as kernels.3
+      FILE:plane=focus             one plane of a stack; FILE:oversample=4 bins it
 
     \b
     Examples:
@@ -98,6 +100,7 @@ def kernel(
     """
     from dataclasses import replace
 
+    from deblurcli.cli.display import label
     from deblurcli.files.images import read_image
     from deblurcli.psf.measured.preparation import prepared, resampled
     from deblurcli.psf.measured.star_kernel import star_psf
@@ -147,9 +150,9 @@ def kernel(
 
         draw(plot, psf)
         rows.append(("drawn", str(plot)))
-    say(*(f"Warning: {warning}" for warning in psf.warnings))
-    for label, text in rows:
-        click.echo(f"{label:10}{printable(text)}")
+    say(*(f"{label(message).capitalize()}: {message}" for message in psf.warnings))
+    for title, text in rows:
+        click.echo(f"{title:10}{printable(text)}")
 
 
 def _check_targets(

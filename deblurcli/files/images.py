@@ -21,6 +21,10 @@ _MIRRORED_ROWS = 4
 """An EXIF orientation."""
 
 
+class ComplexValuesError(InputError):
+    """The file was read, but holds complex numbers."""
+
+
 def read_image(path: Path) -> Picture:
     """The image as it is displayed, in its own type and units, whatever its name suggests."""
     name = format_of_content(path)
@@ -49,7 +53,8 @@ def read_image(path: Path) -> Picture:
 def _checked(picture: Picture, path: Path) -> Picture:
     pixels = picture.pixels
     if pixels.dtype.kind not in "iuf":
-        raise InputError(f"{path}: its values are {pixels.dtype.name}, not real numbers")
+        error = ComplexValuesError if pixels.dtype.kind == "c" else InputError
+        raise error(f"{path}: its values are {pixels.dtype.name}, not real numbers")
     if not pixels.size:
         raise InputError(f"{path}: it holds no pixels")
     return replace(picture, pixels=contiguous(pixels))

@@ -44,6 +44,8 @@ class Metadata:
     """The first row is displayed at the bottom."""
     linear: bool = False
     """The values are known to be proportional to the light."""
+    curve: str | None = None
+    """The name of the transfer curve that the file states, unless that is sRGB's or near it."""
     mosaic: bool = False
     """Neighbouring pixels lie under the different colour filters of a 2 x 2 pattern."""
     microscope: bool = False

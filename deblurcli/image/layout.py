@@ -14,8 +14,10 @@ class Layout:
         if volume and "Z" not in axes:
             if "Q" not in axes:
                 raise InputError(
-                    f"the kernel is a volume, but the image's axes are {axes}; use a flat "
-                    "kernel, or name the depth with --axes"
+                    f"the kernel is a volume, but the image's axes are {axes}; take one plane "
+                    "of it, with -k FILE:plane=focus or a microscope's planes=1"
+                    + ", or name the depth with --axes"
+                    * (len(axes) > 2)
                 )
             axes = "Z".join(axes.rsplit("Q", 1))
         self.shape, self.axes, self.space = shape, axes, "ZYX" if volume else "YX"

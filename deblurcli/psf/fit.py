@@ -9,6 +9,7 @@ import numpy as np
 from deblurcli.errors import InputError, SettingsError
 from deblurcli.estimate.validity import open_source
 from deblurcli.files.crop import Crop
+from deblurcli.files.metadata.colour import LINEAR
 from deblurcli.files.picture import Picture
 from deblurcli.files.pixels import is_inked
 from deblurcli.image.exposure import Exposure
@@ -17,7 +18,7 @@ from deblurcli.image.source import Source
 from deblurcli.psf.stated import with_stated_optics
 from deblurcli.psf.storage import sampling
 from deblurcli.psf.table import KERNELS, build_psf, completed
-from deblurcli.psf.taps import SAME_SPACING, Psf, suited
+from deblurcli.psf.taps import SAME_SPACING, Psf, suited, warned
 from deblurcli.settings.preset import Preset
 from deblurcli.settings.sections.kernels import ChannelKernels
 
@@ -81,11 +82,24 @@ def fit_kernel(
         from deblurcli.psf.measured.bead import recentred
 
         psf = replace(psf, taps=np.array([[recentred(k) for k in region] for region in psf.taps]))
-    return Fitted(preset, known, psf)
+    return Fitted(preset, known, warned(psf, *_curve_warnings(picture, preset)))
+
+
+def _curve_warnings(picture: Picture, preset: Preset) -> list[str]:
+    """The only transfer curve that can be undone is sRGB's."""
+    curve = picture.metadata.curve
+    if curve is None or (curve == LINEAR and not preset.linear_light):
+        return []
+    how = "with the sRGB curve undone in its place" if preset.linear_light else "as stored"
+    return [
+        f"the file states the {curve} transfer curve, but was restored {how}, "
+        "not in its own linear light, so edges of high contrast may ring"
+    ]
 
 
 def _may_be_srgb(picture: Picture) -> bool:
-    return not (picture.metadata.linear or picture.metadata.microscope or is_inked(picture))
+    stated = picture.metadata
+    return not (stated.linear or stated.curve == LINEAR or stated.microscope or is_inked(picture))
 
 
 def _mixes_light(source: Source, psf: Psf, format: str) -> bool:

@@ -1,4 +1,4 @@
-"""Kernels in image files and in text."""
+"""Kernels in image files, in MATLAB's and in text."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,15 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from deblurcli.errors import InputError, SettingsError
-from deblurcli.files.formats import delimited, npy
+from deblurcli.files.formats import delimited, matlab, npy
 from deblurcli.files.formats.table import format_of_content, format_of_name
-from deblurcli.files.images import read_image, write_image
+from deblurcli.files.images import ComplexValuesError, read_image, write_image
 from deblurcli.files.picture import Metadata, Picture
 from deblurcli.files.pixels import as_rgb, cast, full_scale
 from deblurcli.files.storage.atomic import replacing
 from deblurcli.files.storage.limits import at_most, check_memory
 from deblurcli.psf.measured.profile import faults
-from deblurcli.psf.taps import SAME_SPACING, Psf, by_channel, check_side, psf_from_array
+from deblurcli.psf.origin import OTF, WRAPPED, examined
+from deblurcli.psf.stated import STATED
+from deblurcli.psf.taps import SAME_SPACING, Psf, by_channel, check_side, psf_from_centred, warned
 from deblurcli.settings.section import chosen
 from deblurcli.settings.sections.kernels import FileKernel
 
@@ -26,9 +28,10 @@ MAX_VALUES = 1 << 28
 def file_psf(settings: FileKernel) -> Psf:
     values, axes, spacing = read_calibrated(settings.path)
     try:
+        values, axes, remarks = as_meant(values, axes, settings)
         if settings.oversample not in ("auto", 1):
             values, spacing = _binned(values, axes, spacing, float(settings.oversample))
-        psf = psf_from_array(values, axes)
+        psf = psf_from_centred(values, axes)
     except SettingsError as error:
         raise SettingsError(f"{settings.path}: {error}") from None
 
@@ -42,7 +45,36 @@ def file_psf(settings: FileKernel) -> Psf:
 
     channels = by_channel(values, axes)
     other = psf.as_channels and checked(psf.as_channels, channels[0])
-    return replace(checked(psf, channels), as_channels=other)
+    return warned(replace(checked(psf, channels), as_channels=other), *remarks)
+
+
+def as_meant(
+    values: np.ndarray, axes: str, settings: FileKernel
+) -> tuple[np.ndarray, str, tuple[str, ...]]:
+    """The plane that was asked for, if any, with its centre in the middle; and messages."""
+    channels, notes, name = by_channel(values, axes), [], settings.path.name
+    if settings.plane is not None:
+        stacks = channels if channels.ndim == 4 else channels[:, None]
+        numbers = [_plane_number(stack, settings.plane) for stack in stacks]
+        values = np.stack([stack[n - 1] for stack, n in zip(stacks, numbers, strict=True)])
+        axes = "CYX"
+        if settings.plane == "focus":
+            listed = ", ".join(map(str, numbers))
+            notes.append(f"{STATED} {name}: the focus is at plane {listed} of {stacks.shape[1]}")
+    values, remarks = examined(values, axes, settings.unwrap)
+    notes += [f"the kernel {name} {remark}" for remark in remarks if remark != WRAPPED]
+    if WRAPPED in remarks:
+        notes.append(f"{STATED} {name}: the kernel {WRAPPED}; unwrap=false leaves it as stored")
+    return values, axes, tuple(notes)
+
+
+def _plane_number(stack: np.ndarray, plane: int | str) -> int:
+    """From 1. All planes may hold the same light, but it is most uneven in focus."""
+    if isinstance(plane, str):
+        return int(stack.var((1, 2)).argmax()) + 1
+    if plane > len(stack):
+        raise SettingsError(f"it has no plane {plane}; they are numbered 1 to {len(stack)}")
+    return plane
 
 
 def sampling(picture: Picture) -> dict[str, float]:
@@ -107,10 +139,15 @@ def _peaks_between(values: np.ndarray, axis: int) -> bool:
 def read_calibrated(path: Path) -> tuple[np.ndarray, str, dict[str, float]]:
     """Float64 values, not normalised; their axes; and their `sampling`."""
     try:
-        if format_of_content(path) is None and format_of_name(path) is None:
-            return delimited.read_table(path), "YX", {}
         with at_most(MAX_VALUES):
-            picture = as_rgb(read_image(path))
+            if format_of_content(path) or format_of_name(path):
+                picture = as_rgb(read_image(path))
+            elif matlab.is_matlab(path):
+                picture = _of_matlab(path)
+            else:
+                return delimited.read_table(path), "YX", {}
+    except ComplexValuesError:
+        raise SettingsError(f"kernel {path}: its values are complex, like those of {OTF}") from None
     except InputError as error:
         raise SettingsError(f"kernel {error}") from None
     except MemoryError:
@@ -128,6 +165,14 @@ def read_calibrated(path: Path) -> tuple[np.ndarray, str, dict[str, float]]:
     kept = [i for i, axis in enumerate(axes) if axis in "YX" or values.shape[i] > 1]
     values, axes = values.reshape([values.shape[i] for i in kept]), "".join(axes[i] for i in kept)
     return values, axes, sampling(picture)
+
+
+def _of_matlab(path: Path) -> Picture:
+    """Rows and columns come first there, then planes or colours, then channels."""
+    values = matlab.read(path)
+    if values.dtype.kind == "c":
+        raise ComplexValuesError
+    return Picture(values, "YXZC" if values.ndim == 4 else "YX".ljust(values.ndim, "Q"), "npy")
 
 
 def write_kernel(path: Path, taps: np.ndarray, spacing: Mapping[str, float] | None = None) -> None:

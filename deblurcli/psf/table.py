@@ -10,7 +10,7 @@ from deblurcli.errors import SettingsError
 from deblurcli.psf import storage
 from deblurcli.psf.models import microscopes, optics, shapes
 from deblurcli.psf.stated import needs_optics
-from deblurcli.psf.taps import Psf, psf_from_array, stack, trim
+from deblurcli.psf.taps import Psf, psf_from_centred, stack, trim
 from deblurcli.settings.section import Section
 from deblurcli.settings.sections import kernels
 
@@ -28,7 +28,7 @@ def drawn(shape: Callable[..., np.ndarray]) -> Kind:
 
     def build(section: Section) -> Psf:
         values = shape(**section.model_dump(exclude={"type"}))
-        return psf_from_array(values, "ZYX"[-values.ndim :])
+        return psf_from_centred(values, "ZYX"[-values.ndim :])
 
     return Kind(build)
 

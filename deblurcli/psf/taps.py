@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deblurcli.errors import SettingsError
+from deblurcli.psf.origin import examined
 
 SAME_SPACING = 0.03
 """Pixel sizes that differ by less than this share count as equal."""
@@ -120,6 +121,20 @@ def trim(taps: np.ndarray) -> np.ndarray:
 
 
 def psf_from_array(values: np.ndarray, axes: str) -> Psf:
+    """For an array from outside, whose centre may lie on a corner."""
+    values = np.asarray(values, np.float64)
+    by_channel(values, axes)  # It refuses what has no kernel's shape.
+    values, remarks = examined(values, axes)
+    return warned(psf_from_centred(values, axes), *(f"the kernel {each}" for each in remarks))
+
+
+def warned(psf: Psf, *warnings: str) -> Psf:
+    """With more warnings, in both of its readings."""
+    other = psf.as_channels and warned(psf.as_channels, *warnings)
+    return replace(psf, warnings=(*psf.warnings, *warnings), as_channels=other)
+
+
+def psf_from_centred(values: np.ndarray, axes: str) -> Psf:
     """Normalise and trim a kernel. C or S holds channels, and any other third axis is depth.
 
     An unnamed axis may have meant channels; `suited` decides once the image is known.
@@ -152,12 +167,21 @@ def by_channel(values: np.ndarray, axes: str) -> np.ndarray:
 
 def suited(psf: Psf, shape: Sequence[int], axes: str) -> Psf:
     """The reading of a kernel that fits an image: as a volume, or as one kernel a channel."""
-    if psf.as_channels is None:
+    if psf.as_channels is not None:
+        count = psf.as_channels.channels
+        matches = any(axis in "CS" and n == count for axis, n in zip(axes, shape, strict=True))
+        deep = "Z" in axes or "Q" in axes
+        if matches and (not deep or count <= MAX_COLOURS):
+            return psf.as_channels
+    if len(psf.size) < 3 or "Z" in axes or "Q" not in axes:
         return psf
-    count = psf.as_channels.channels
-    matches = any(axis in "CS" and n == count for axis, n in zip(axes, shape, strict=True))
-    deep = "Z" in axes or "Q" in axes
-    return psf.as_channels if matches and (not deep or count <= MAX_COLOURS) else psf
+    depth, time = (letter.join(axes.rsplit("Q", 1)) for letter in "ZT")
+    return warned(
+        psf,
+        "the file does not say what its pages are, so they were taken for depth, and the 3-D "
+        f"kernel mixes them; --axes {depth} confirms that. For a time-lapse, give --axes {time} "
+        "and a flat kernel, such as FILE:plane=focus",
+    )
 
 
 def psf_from_channels(channels: np.ndarray) -> Psf:

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
+from scipy.special import j1
 
 from deblurcli.files.images import read_image, write_image
 from deblurcli.files.picture import Metadata, Optics, Picture
@@ -67,3 +69,20 @@ def test_optics_come_from_the_file_channel_by_channel(deblur):
     assert "needs its thickness" in deblur("run a.ome.tif -k light-sheet", status=1).output
     np.save("d.npy", pixels[0])
     assert "give the blur with -k" in deblur("run d.npy -p microscopy", status=1).output
+
+
+@pytest.mark.parametrize("flags", ["a.ome.tif", "a.npy --spacing 1,0.12,0.04"])
+def test_oblong_pixels_are_sampled_along_each_axis(deblur, flags):
+    point = np.pad([[1.0]], 20)
+    sizes = {"axes": "YX", "PhysicalSizeY": 0.12, "PhysicalSizeX": 0.04}
+    tifffile.imwrite("a.ome.tif", point, metadata=sizes)
+    np.save("a.npy", point)
+    lens = "widefield:na=1.1,wavelength=500nm,index=1.33,planes=1"
+    record = json.loads(deblur(f"run {flags} -k {lens} -p fast --max-iter 1 --json").stdout)
+    assert not any("pixel size" in warning for warning in record["warnings"])
+    taps = build_psf(load_preset(f"{record['output']}.json").kernel).taps[0, 0]
+    # Airy's pattern, averaged over 9 x 9 points of each pixel.
+    y, x = np.ix_(*((np.arange(9 * n) - 4) / 9 - n // 2 for n in taps.shape))
+    v = 2 * np.pi * 1.1 / 0.5 * np.hypot(0.12 * y, 0.04 * x) + 1e-9
+    airy = ((j1(v) / v) ** 2).reshape(len(taps), 9, -1, 9).sum((1, 3))
+    np.testing.assert_allclose(taps, airy / airy.sum(), atol=0.005 * taps.max())

@@ -13,6 +13,7 @@ import numpy as np
 from deblurcli.errors import InputError
 from deblurcli.files.formats.extras import optional
 from deblurcli.files.formats.pillow import check_header, metadata_of
+from deblurcli.files.metadata.colour import avif_code_points, with_code_points
 from deblurcli.files.metadata.exif import displayed, without_attachments
 from deblurcli.files.picture import Picture
 from deblurcli.files.pixels import require_still, split_alpha
@@ -22,8 +23,6 @@ _MODES = {"1": "L", "L": "L", "LA": "LA", "I": None, "I;16": None, "F": None}
 """What Pillow's modes are read as. All others become RGB or RGBA."""
 _DEEP_PPM = re.compile(rb"P6%b(\d+)%b(\d+)%b(\d{3,5})\s" % ((rb"(?:\s|#[^\n]*\n)+",) * 3))
 _DEEP_AVIF = re.compile(rb"pixi\0{4}[\x01\x03][\x0a\x0c]")
-_USUAL_PRIMARIES = (1, 2)
-"""The code points of sRGB and of `unspecified`."""
 
 
 def read(path: Path, name: str) -> Picture:
@@ -54,6 +53,11 @@ def read(path: Path, name: str) -> Picture:
     require_still(1 if name == "heic" else frames)
     pixels = pixels.astype(np.uint16) if pixels.dtype == np.int32 else pixels
     metadata = replace(metadata_of(info), native=_unheld(info, frames))
+    if name == "avif":
+        metadata = with_code_points(metadata, *avif_code_points(path.read_bytes()))
+    elif stated := info.get("nclx_profile"):
+        points = stated["color_primaries"], stated["transfer_characteristics"]
+        metadata = with_code_points(metadata, *points)
     if name == "avif" and _DEEP_AVIF.search(start):
         metadata = replace(metadata, notes=("its 10 or 12 bits were read as 8",))
     picture = Picture(pixels, "YXS"[: pixels.ndim], name, metadata=without_attachments(metadata))
@@ -86,10 +90,8 @@ def _deep(path: Path, name: str, start: bytes, info: dict[str, Any]) -> np.ndarr
 
 
 def _unheld(info: dict[str, Any], frames: int) -> dict[str, Any]:
-    primaries = (info.get("nclx_profile") or {}).get("color_primaries", 1)
     found = {
         "further images of the HEIC file": frames > 1,
         "depth and gain maps": info.get("depth_images") or info.get("aux"),
-        "colour code points": primaries not in _USUAL_PRIMARIES and not info.get("icc_profile"),
     }
     return {name: True for name, there in found.items() if there}

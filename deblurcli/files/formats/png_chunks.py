@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from deblurcli.errors import InputError
+from deblurcli.files.metadata.colour import CODE_POINTS, curve_of_code, curve_of_gamma
 from deblurcli.files.picture import Metadata
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -17,7 +18,7 @@ _NATIVE = {
     b"gAMA": "PNG gamma",
     b"cHRM": "PNG chromaticities",
     b"sRGB": "PNG sRGB intent",
-    b"cICP": "PNG colour code points",
+    b"cICP": CODE_POINTS,
     b"mDCV": "PNG mastering display",
     b"cLLI": "PNG light levels",
     b"oFFs": "PNG offset",
@@ -81,7 +82,16 @@ def decode(chunks: list[tuple[bytes, memoryview]]) -> Metadata:
     found["text"] = {key: "\n".join(parts) for key, parts in found["text"].items()}
     if _XMP in found["text"]:
         found["xmp"] = found["text"].pop(_XMP).encode()
-    return Metadata(**found)
+    return Metadata(**found, curve=_curve(dict(chunks)))
+
+
+def _curve(chunks: dict[bytes, memoryview]) -> str | None:
+    """Code points overrule a profile and the sRGB chunk, and those overrule the gamma."""
+    if len(chunks.get(b"cICP", b"")) == 4:
+        return curve_of_code(chunks[b"cICP"][1])
+    inverse = int.from_bytes(chunks.get(b"gAMA", b"")[:4])
+    overruled = b"iCCP" in chunks or b"sRGB" in chunks
+    return curve_of_gamma(100_000 / inverse) if inverse and not overruled else None
 
 
 def encode(metadata: Metadata) -> tuple[bytes, set[str]]:

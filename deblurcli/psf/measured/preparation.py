@@ -8,7 +8,7 @@ import numpy as np
 
 from deblurcli.errors import SettingsError
 from deblurcli.psf.measured import profile
-from deblurcli.psf.storage import read_calibrated
+from deblurcli.psf.storage import as_meant, read_calibrated
 from deblurcli.psf.taps import MAX_SIDE, MAX_VOXELS, Psf, by_channel, normalise, stack, trim
 from deblurcli.settings.sections.kernels import FileKernel, KernelSettings
 
@@ -26,6 +26,7 @@ def prepared(settings: KernelSettings, background: float | None = None) -> tuple
     try:
         if not np.isfinite(values).all():
             raise SettingsError("the kernel holds NaN or infinite values")
+        values, axes, remarks = as_meant(values, axes, settings)
         for channel in by_channel(values, axes):
             levels.append(profile.background(channel)[0] if background is None else background)
             clean = normalise(cleaned(channel, levels[-1]))
@@ -33,7 +34,7 @@ def prepared(settings: KernelSettings, background: float | None = None) -> tuple
             kernels.append(normalise(trimmed(centred)))
     except SettingsError as error:
         raise SettingsError(f"{settings.path}: {error}") from None
-    return Psf(trim(stack(kernels)[None]), spacing=spacing), levels
+    return Psf(trim(stack(kernels)[None]), remarks, spacing=spacing), levels
 
 
 def resampled(psf: Psf, spacing: Mapping[str, float]) -> Psf:

@@ -9,7 +9,7 @@ import numpy as np
 
 from deblurcli.errors import InputError
 from deblurcli.psf.models import optics
-from deblurcli.psf.taps import Psf, check_side, psf_from_array
+from deblurcli.psf.taps import Psf, check_side, psf_from_centred
 from deblurcli.settings.sections.microscopes import Microscope, Pinholed, of_light
 
 EXAMPLES = {
@@ -35,21 +35,21 @@ def build(settings: Any) -> Psf:
         settings.depth,
     )
     planes = settings.planes or _planes(settings, lens, step)
-    size = settings.size or lens.side(
-        pixel, planes // 2 * step / (1 + (settings.type == "confocal"))
-    )
-    check_side(size, planes)
-    reach = (size / 2 + 1) * math.sqrt(2) * pixel
+    defocus = planes // 2 * step / (1 + (settings.type == "confocal"))
+    pixels = float(settings.pixel_y or pixel), pixel
+    size = [settings.size or lens.side(each, defocus) for each in pixels]
+    check_side(max(size), planes)
+    reach = max((n / 2 + 1) * math.sqrt(2) * each for n, each in zip(size, pixels, strict=True))
     if isinstance(settings, Pinholed):
         radii, profiles = _through_pinhole(settings, lens, reach, step, planes)
     else:
         radii, profiles = optics.radial_profiles(lens, reach, step, planes)
-    values = optics.sampled(radii, profiles, lens, pixel, size)
+    values = optics.sampled(radii, profiles, lens, pixels, size)
     if settings.type == "light-sheet":
         depths = (np.arange(planes) - planes // 2) * step
         values *= 0.5 ** np.square(2 * depths / settings.thickness)[:, None, None]
-    spacing = {"Y": pixel, "X": pixel} | ({"Z": step} if planes > 1 else {})
-    return replace(psf_from_array(values, "ZYX"), spacing=spacing)
+    spacing = {"Y": pixels[0], "X": pixel} | ({"Z": step} if planes > 1 else {})
+    return replace(psf_from_centred(values, "ZYX"), spacing=spacing)
 
 
 def _planes(settings: Any, lens: optics.Objective, step: float) -> int:
@@ -113,6 +113,9 @@ def complete(settings: Any, spacing: Mapping[str, float]) -> Microscope:
             f"file does not state; add your own values to the kernel, like {example}{flat}"
         )
     found = {name: float(spacing[axis]) for name, axis in wanted.items()}
+    if "pixel" in found and settings.pixel_y is None:
+        height = float(spacing.get("Y") or found["pixel"])
+        found |= {} if math.isclose(height, found["pixel"], rel_tol=1e-3) else {"pixel_y": height}
     if not all(0.001 <= value < 30 for value in found.values()):
         raise InputError(
             f"the file's pixel size is not a microscope's; give the {settings.type} kernel "

@@ -1,7 +1,7 @@
 """Point spread functions of lenses and of seeing, integrated over each pixel. Each sums to 1."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,7 +77,7 @@ def airy(radius: float | None, size: int | None = None, fwhm: float | None = Non
         v = np.maximum(r * (_FIRST_ZERO / radius), 1e-9)
         return (j1(v) / v) ** 2
 
-    taps = _integrated(profile, size or 2 * math.ceil(6 * radius) + 1, radius)
+    taps = _integrated(profile, [size or 2 * math.ceil(6 * radius) + 1] * 2, radius)
     return taps / taps.sum()
 
 
@@ -88,13 +88,13 @@ def moffat(fwhm: float, beta: float, size: int | None = None) -> np.ndarray:
     alpha = fwhm / (2 * math.sqrt(2 ** (1 / beta) - 1))
     reach = alpha * math.sqrt(200 ** (1 / max(beta - 1, 0.1)) - 1)
     size = size or 2 * math.ceil(min(max(reach, 2 * fwhm), 6 * fwhm)) + 1
-    taps = _integrated(lambda r: (1 + (r / alpha) ** 2) ** -beta, size, fwhm)
+    taps = _integrated(lambda r: (1 + (r / alpha) ** 2) ** -beta, (size, size), fwhm)
     return taps / taps.sum()
 
 
 def widefield(lens: Objective, pixel: float, step: float, size: int, planes: int) -> np.ndarray:
     radii, profiles = radial_profiles(lens, (size / 2 + 1) * math.sqrt(2) * pixel, step, planes)
-    return sampled(radii, profiles, lens, pixel, size)
+    return sampled(radii, profiles, lens, (pixel, pixel), (size, size))
 
 
 def radial_profiles(
@@ -130,11 +130,19 @@ def radial_profiles(
 
 
 def sampled(
-    radii: np.ndarray, profiles: np.ndarray, lens: Objective, pixel: float, size: int
+    radii: np.ndarray,
+    profiles: np.ndarray,
+    lens: Objective,
+    pixels: Sequence[float],
+    size: Sequence[int],
 ) -> np.ndarray:
+    """`pixels` and `size` are along y and x."""
+    height, width = pixels
+
     def plane(profile: np.ndarray) -> np.ndarray:
+        detail = lens.radius / max(pixels)
         return _integrated(
-            lambda r: np.interp(r * pixel, radii, profile), size, lens.radius / pixel
+            lambda r: np.interp(r * width, radii, profile), size, detail, height / width
         )
 
     own = len(profiles) if lens.depth_in_sample else len(profiles) // 2 + 1
@@ -143,13 +151,21 @@ def sampled(
     return taps / taps.sum()
 
 
-def _integrated(profile: Callable[[np.ndarray], np.ndarray], size: int, width: float) -> np.ndarray:
-    """A radial profile with detail `width` pixels wide, summed over pixels round `size // 2`."""
+def _integrated(
+    profile: Callable[[np.ndarray], np.ndarray],
+    size: Sequence[int],
+    width: float,
+    aspect: float = 1,
+) -> np.ndarray:
+    """A radial profile with detail `width` pixels wide, summed over pixels round `size // 2`.
+
+    A pixel is 1 wide and `aspect` high.
+    """
     nodes, weights = np.polynomial.legendre.leggauss(min(math.ceil(6 / width) + 1, 24))
-    half = np.arange(size // 2 + 1)
-    quadrant = np.zeros((len(half), len(half)))
+    rows, columns = (np.arange(n // 2 + 1) for n in size)
+    quadrant = np.zeros((len(rows), len(columns)))
     for down, first in zip(nodes / 2, weights, strict=True):
         for across, second in zip(nodes / 2, weights, strict=True):
-            quadrant += first * second * profile(np.hypot(half[:, None] + down, half + across))
-    mirror = np.abs(np.arange(size) - size // 2)
-    return quadrant[np.ix_(mirror, mirror)]
+            radii = np.hypot(aspect * (rows[:, None] + down), columns + across)
+            quadrant += first * second * profile(radii)
+    return quadrant[np.ix_(*(np.abs(np.arange(n) - n // 2) for n in size))]

@@ -79,12 +79,16 @@ class NoKernel(Section):
 
 
 class FileKernel(Section):
-    """A kernel in a .npy, TIFF, PNG or text file. A stack is a volume; colours are channels."""
+    """A kernel in an image, MATLAB or text file. A stack is a volume; colours are channels."""
 
     type: Literal["file"] = "file"
     path: Path
     oversample: Annotated[Finite, Field(ge=0.1, le=64)] | Auto = "auto"
     """Its pixels across one of the image's. `auto` compares the pixel scales in FITS headers."""
+    plane: Count | Literal["focus"] | None = None
+    """Take one plane of a stack: the sharpest, or by its number from 1."""
+    unwrap: bool = True
+    """Recentre a kernel that is stored with its centre on a corner, as for an FFT."""
 
 
 class StarsKernel(Section):

@@ -3,12 +3,12 @@
 import re
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from deblurcli.settings.section import Auto, Count, Finite, Positive, Section
 
 _LENGTH = re.compile(r"\s*(\d*\.?\d+)\s*(nm|um|\u00b5m|\u03bcm|)\s*", re.IGNORECASE)
-_LENGTHS = ("wavelength", "excitation", "pixel", "step", "thickness")
+_LENGTHS = ("wavelength", "excitation", "pixel", "pixel_y", "step", "thickness")
 Index = Annotated[Finite, Field(ge=1, le=4)]
 Length = Positive | Auto | str
 
@@ -39,6 +39,8 @@ class Microscope(Section):
     depth: Annotated[Finite, Field(ge=-1000, le=1000)] = 0.0
     """Of the focus below the coverslip. It is negative if later planes lie nearer the coverslip."""
     pixel: Length = "auto"
+    pixel_y: Positive | str | None = None
+    """From one row to the next, where that is not `pixel`."""
     step: Length = "auto"
     size: Count | None = None
     planes: Count | None = None
@@ -46,7 +48,9 @@ class Microscope(Section):
 
     @field_validator(*_LENGTHS, check_fields=False)
     @classmethod
-    def _without_unit(cls, value: float | str) -> float | str:
+    def _without_unit(cls, value: float | str | None, info: ValidationInfo) -> float | str | None:
+        if value == "auto" and info.field_name == "pixel_y":
+            return None
         return micrometres(value) if isinstance(value, str) and value != "auto" else value
 
     @model_validator(mode="after")
@@ -56,8 +60,10 @@ class Microscope(Section):
         for light in (self.wavelength, getattr(self, "excitation", "auto")):
             if light != "auto" and not 0.1 <= of_light(light) <= 20:
                 raise ValueError("give a wavelength from 100nm to 20um, like 520nm or 0.52um")
-        for name, value in (("pixel", self.pixel), ("step", self.step)):
-            if value != "auto" and not 0.001 <= float(value) < 30:
+        for name in ("pixel", "pixel_y", "step"):
+            if (value := getattr(self, name)) not in ("auto", None) and not 0.001 <= float(
+                value
+            ) < 30:
                 raise ValueError(
                     f"{name} is in micrometres, from 0.001 to 30; write nanometres like 130nm"
                 )
