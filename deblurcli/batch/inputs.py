@@ -2,6 +2,7 @@
 
 import glob
 import itertools
+import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -23,6 +24,10 @@ class Input(NamedTuple):
     path: Path
     name: Path
     """Its place below the folder, or the fixed part of the glob, that it was found through."""
+    listed: bool = False
+    """Whether it came from a list. Its name is then its whole path."""
+    origin: str | None = None
+    """The pipe that it came from, if `path` is a scratch file."""
 
 
 class Found(NamedTuple):
@@ -32,14 +37,18 @@ class Found(NamedTuple):
 
 
 def find_inputs(
-    arguments: Sequence[str], recursive: bool = False, avoid: Path | None = None
+    arguments: Sequence[str | Input],
+    recursive: bool = False,
+    avoid: Path | None = None,
+    listed: Sequence[str] = (),
 ) -> Found:
     """Each image once, in a stable order. No search descends into the folder `avoid`."""
     avoid = avoid.resolve() if avoid else None
     found: dict[tuple[Path, str], Input] = {}
     notes, covered = list[str](), set[tuple[Path, str]]()
-    for argument in arguments:
+    for number, argument in enumerate((*arguments, *listed)):
         for source in _expand(argument, recursive, avoid, notes):
+            source = source if number < len(arguments) else _placed(source)
             key, others = _key(source.path), members(source.path)[1:]
             if key not in covered or key in found:
                 if others and key not in found:
@@ -49,14 +58,27 @@ def find_inputs(
     return Found(list(found.values()), notes)
 
 
-def find_stacks(arguments: Sequence[str]) -> Found:
+def find_stacks(arguments: Sequence[str | Input], listed: Sequence[str] = ()) -> Found:
     """Each folder as one input."""
-    for argument in arguments:
-        if not argument or not is_plain_folder(Path(argument)):
-            raise SettingsError(f"{argument}: --stack takes folders, with a file for each plane")
-    folders = list(dict.fromkeys(map(Path, arguments)))
-    notes = [note for folder in folders for note in _left_out(list(folder.iterdir()), folder)]
-    return Found([Input(path, Path(path.resolve().name + ".tif")) for path in folders], notes)
+    found: dict[Path, Input] = {}
+    for number, argument in enumerate((*arguments, *listed)):
+        if isinstance(argument, Input) or not argument or not is_plain_folder(Path(argument)):
+            name = argument.origin if isinstance(argument, Input) else argument
+            raise SettingsError(f"{name}: --stack takes folders, with a file for each plane")
+        source = Input(Path(argument), Path(Path(argument).resolve().name + ".tif"))
+        found.setdefault(source.path, source if number < len(arguments) else _placed(source))
+    notes = [note for folder in found for note in _left_out(list(folder.iterdir()), folder)]
+    return Found(list(found.values()), notes)
+
+
+def _placed(source: Input) -> Input:
+    """Named by its path from the current folder, or else from the root, as rsync does.
+
+    So an input's output does not depend on what else is listed.
+    """
+    folder, here = Path(os.path.abspath(source.path)).parent, Path.cwd()  # noqa: PTH100
+    folder = folder.relative_to(here if folder.is_relative_to(here) else folder.anchor)
+    return source._replace(name=folder / source.name.name, listed=True)
 
 
 def _key(path: Path) -> tuple[Path, str]:
@@ -84,7 +106,11 @@ def _left_out(seen: Sequence[Path], root: Path) -> list[str]:
     return [f"{root}: left out, as deblur does not read them: {counts}"] if others else []
 
 
-def _expand(argument: str, recursive: bool, avoid: Path | None, notes: list[str]) -> list[Input]:
+def _expand(
+    argument: str | Input, recursive: bool, avoid: Path | None, notes: list[str]
+) -> list[Input]:
+    if isinstance(argument, Input):
+        return [argument]
     path = Path(argument)
     if not argument:
         raise SettingsError("an input's name is empty")

@@ -4,7 +4,7 @@ import os
 import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from deblurcli.batch.inputs import Input, find_inputs, find_stacks
@@ -38,9 +38,10 @@ class Plan:
 
 
 def make_plan(
-    inputs: Sequence[str],
+    inputs: Sequence[str | Input],
     output: str,
     *,
+    listed: Sequence[str] = (),
     recursive: bool = False,
     format: str | None = None,
     usual_format: str | None = None,
@@ -49,24 +50,33 @@ def make_plan(
     """Pair inputs with outputs. `output` is text because a slash at its end means a folder.
 
     `usual_format` applies when neither `format` nor the name of an output file gives one.
+    `listed` are further inputs, whose outputs keep the folders of their paths.
     """
     format = _known_format(format) if format else None
     target = Path(output)
-    if _names_a_file(output):
-        sources, notes = find_stacks(inputs) if stack else find_inputs(inputs, recursive)
-        if len(sources) > 1 or sources[0].path != Path(inputs[0]):
+    named = _names_a_file(output)
+    check_folder(target.parent if named else target)
+    if stack:
+        sources, notes = find_stacks(inputs, listed)
+    else:
+        sources, notes = find_inputs(inputs, recursive, None if named else target, listed)
+    if named:
+        first = [*inputs, *listed][0]
+        if len(sources) > 1 or (isinstance(first, str) and sources[0].path != Path(first)):
             raise SettingsError(
                 f"-o {output} names one file, but a folder, a glob or several inputs need a folder"
             )
-        check_folder(target.parent)
-        task = Task(*sources[0], target, format or format_of_name(target), named=True)
-        return Plan((task,), None, notes)
-    check_folder(target)
+        task = _task(sources[0], target, format or format_of_name(target))
+        return Plan((replace(task, named=True),), None, notes)
     format = format or (_known_format(usual_format) if usual_format else None)
-    sources, notes = find_stacks(inputs) if stack else find_inputs(inputs, recursive, avoid=target)
-    tasks = tuple(Task(*source, target / _renamed(source, format), format) for source in sources)
+    tasks = tuple(_task(source, target / _renamed(source, format), format) for source in sources)
     _check_distinct(tasks)
     return Plan(tasks, target, notes)
+
+
+def _task(source: Input, output: Path, format: str | None) -> Task:
+    path, name, listed, origin = source
+    return Task(path, name, output, format, listed=listed, origin=origin)
 
 
 def protect(
@@ -160,7 +170,7 @@ def _check_distinct(tasks: Iterable[Task], kernels: bool = False) -> None:
             if first is not task:
                 exact = path in first.written(kernels)
                 raise SettingsError(
-                    f"{first.input} and {task.input} would both be written to {path}"
+                    f"{first.label} and {task.label} would both be written to {path}"
                     + ("" if exact else ", letter case aside")
                 )
 

@@ -63,6 +63,7 @@ def _spread(plan: Plan, count: int, read: Callable[[Task], Found]) -> Iterator[F
 
 
 def _read(job: RestoreJob, task: Task) -> Exposure:
+    job = job.for_task(task)
     with within(job.memory, task.output.parent):
         exposure = read_exposure(task.input, job.axes, job.mask, None, job.variance)
     if job.crop:
@@ -71,7 +72,7 @@ def _read(job: RestoreJob, task: Task) -> Exposure:
 
 
 def _fitted(job: RestoreJob, task: Task) -> Fitted:
-    return fit_kernel(job.preset, [_read(job, task)], job.psf)
+    return fit_kernel(job.for_task(task).preset, [_read(job, task)], job.psf)
 
 
 def shared_preset(job: RestoreJob, plan: Plan) -> Preset:
@@ -94,7 +95,7 @@ def shared_preset(job: RestoreJob, plan: Plan) -> Preset:
 def _survey(job: RestoreJob, task: Task) -> tuple[list[tuple[Preset, Psf]], list[Sample]]:
     """A file's settings, kernel and sample, for each of its channels."""
     exposure = _read(job, task)
-    psf = fit_kernel(job.preset, [exposure], job.psf).psf
+    psf = fit_kernel(job.for_task(task).preset, [exposure], job.psf).psf
     around = surroundings(job.crop, exposure.picture, job.preset, psf)
     source, opened = open_source(exposure.part(around), job.preset, psf.taps)
     parts = list(channels.split(opened, psf, source.layout))

@@ -1,11 +1,8 @@
 """Working through a plan in front of the user: progress, JSON lines, summary and exit status."""
 
 import os
-import signal
 import sys
-import threading
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 
 import click
@@ -15,16 +12,13 @@ from deblurcli.batch.executors.workers import choose_executor
 from deblurcli.batch.plan import Plan
 from deblurcli.cli.display import PlainDisplay
 from deblurcli.cli.options import DisplayFlags, FileFlags
+from deblurcli.cli.pipes import delivered
 from deblurcli.cli.text import say
 from deblurcli.jobs.job import Cost, Job
 from deblurcli.records.resume import clear_leftovers
 from deblurcli.records.sheets import Spool
 from deblurcli.records.summary import is_summary, write_summary
 from deblurcli.runtime.loading import resume_collecting
-
-
-class _Terminated(KeyboardInterrupt):
-    """SIGTERM, which unwinds as Ctrl-C does."""
 
 
 def work_through(
@@ -50,12 +44,13 @@ def work_through(
         clear_leftovers(plan.tasks, plan.folder)
         executor = _choose_executor(plan, cost, files, animated=type(display) is not PlainDisplay)
     accounted = True
-    with _ending_on_sigterm(), closing(Spool(plan.tasks)) as records:
+    with closing(Spool(plan.tasks)) as records:
         try:
             finished = executor.run(job, plan.tasks, files.overwrite, display)
             with display, closing(finished):
                 for task, record in finished:
                     resume_collecting()
+                    record = delivered(task, record)
                     records.add(task, record)
                     if flags.json:
                         click.echo(record.to_json())  # It flushes.
@@ -80,24 +75,6 @@ def _choose_executor(plan: Plan, cost: Cost, files: FileFlags, animated: bool) -
         return Cluster(files.scheduler, files.jobs, files.memory)
     seconds = 0.1 if animated else 2.0
     return choose_executor(plan.tasks, cost, files.jobs, files.overwrite, files.memory, seconds)
-
-
-@contextmanager
-def _ending_on_sigterm() -> Iterator[None]:
-    def terminate(*_: object) -> None:
-        raise _Terminated
-
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, terminate)
-    try:
-        yield
-    except _Terminated:
-        say("Terminated.")
-        raise click.exceptions.Exit(128 + signal.SIGTERM) from None
-    finally:
-        signal.signal(signal.SIGTERM, before)
 
 
 def _choose_display(plan: Plan, flags: DisplayFlags, dry_run: bool) -> PlainDisplay:

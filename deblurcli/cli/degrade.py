@@ -40,21 +40,18 @@ def degrade(
     if preset.kernel is None:
         raise options.missing_kernel()
 
-    from deblurcli.batch.plan import make_plan, protect
+    from deblurcli.batch.plan import protect
     from deblurcli.cli.batch import work_through
+    from deblurcli.cli.planning import planned
     from deblurcli.jobs.degrade_job import DegradeJob
     from deblurcli.pipeline.degradation import check_degradable
     from deblurcli.psf.fit import common_psf
     from deblurcli.psf.table import kernel_files
+    from deblurcli.settings.stems import has_stem, with_stem
 
     check_degradable(preset)
-    job = DegradeJob(preset, common_psf(preset), seed, files.dtype, files.axes)
-    plan = make_plan(
-        files.inputs,
-        files.output,
-        recursive=files.recursive,
-        format=files.format,
-        stack=files.stack,
-    )
-    protect(plan, kernel_files(preset.kernel))
-    work_through(job, job.cost, plan, files, display)
+    psf = None if has_stem(preset.kernel) else common_psf(preset)
+    job = DegradeJob(preset, psf, seed, files.dtype, files.axes)
+    with planned(files, display) as plan:
+        protect(plan, kernel_files(tuple(with_stem(preset.kernel, t.stem) for t in plan.tasks)))
+        work_through(job, job.cost, plan, files, display)

@@ -55,7 +55,7 @@ class PlainDisplay:
     def watch(self, task: Task, row: Row, share: float) -> None:
         if not self.flags.quiet and time.monotonic() - self._last_line >= _SILENCE:
             self._last_line = time.monotonic()
-            self.write(f"{task.input}: {self.iteration_text(row, share)}")
+            self.write(f"{task.label}: {self.iteration_text(row, share)}")
 
     def end(self, task: Task, record: Record) -> None:
         self.counts[record.status] += 1

@@ -75,7 +75,7 @@ class LiveDisplay(PlainDisplay):
         if more := self.counts["restored"] - len(self._restored):
             self.write(f"and {more} more in {self.plan.summary}")
         if not self.plan.folder and self.counts["skipped"]:
-            self.write(f"skipped {self.plan.tasks[0].input}")
+            self.write(f"skipped {self.plan.tasks[0].label}")
         super().conclude()
 
     def show_means(self) -> None:

@@ -10,7 +10,7 @@ import click
 
 from deblurcli.cli import completion
 from deblurcli.cli.text import say_compiling
-from deblurcli.cli.values import check_axes, parse_size
+from deblurcli.cli.values import check_axes, last_given, parse_size
 from deblurcli.errors import SettingsError
 from deblurcli.runtime.clock import on_compile
 
@@ -77,6 +77,11 @@ class FileFlags:
     report: Path | None = None
     strict: bool = False
     stack: bool = False
+    files_from: str | None = None
+
+    def __post_init__(self) -> None:
+        if not self.inputs and self.files_from is None:
+            raise click.UsageError("Missing argument 'INPUT...'; or give --files-from.")
 
 
 @dataclass(frozen=True)
@@ -117,6 +122,11 @@ def _announce_compiling(_: click.Context, __: click.Parameter, quiet: bool) -> b
     return quiet
 
 
+def single(*names: str, **settings: Any) -> Decorator:
+    """An option that holds one SPEC or preset, and warns if it is given several."""
+    return click.option(*names, multiple=True, callback=last_given, **settings)
+
+
 def _gathered(name: str, kind: type, *parameters: Decorator) -> Decorator:
     """Add `parameters` to a command, which receives them as one `kind` called `name`."""
 
@@ -145,16 +155,16 @@ _DEGRADATION: tuple[Decorator, ...] = (
         metavar="SPEC",
         help="The blur: gaussian:sigma=2, disk:radius=4, motion:length=15,angle=30, box:size=5, "
         "a file, or another type from `deblur kernel --help`. With run, blind estimates it. "
-        "Repeat it for a kernel a channel.",
+        "Repeat it for a kernel a channel. In a path, {stem} is each input's name.",
     ),
-    click.option(
+    single(
         "-p",
         "--preset",
         shell_complete=completion.presets,
         metavar="NAME|FILE",
         help="A shipped preset, a YAML file, or the .json record of an earlier run.",
     ),
-    click.option(
+    single(
         "--noise",
         shell_complete=completion.section("noise"),
         metavar="SPEC",
@@ -168,7 +178,7 @@ _DEGRADATION: tuple[Decorator, ...] = (
     ),
 )
 _SOLUTION: tuple[Decorator, ...] = (
-    click.option(
+    single(
         "--fidelity",
         shell_complete=completion.section("fidelity"),
         metavar="SPEC",
@@ -204,7 +214,7 @@ _SOLUTION: tuple[Decorator, ...] = (
         help="The value that fills regions without data, such as 0; or auto or none.",
     ),
     click.option("--bounds", metavar="LO,HI", help="Limits on the values, or auto or none."),
-    click.option(
+    single(
         "--algorithm",
         shell_complete=completion.section("algorithm"),
         metavar="SPEC",
@@ -253,7 +263,7 @@ display_flags = _gathered(
 )
 
 
-SCORE: Decorator = click.option(
+SCORE: Decorator = single(
     "--score",
     metavar="KEY=VALUE,...",
     help="How PSNR and SSIM are taken, as in peak=1,channel=y,border=6,shift=4. By default over "
@@ -297,8 +307,13 @@ def file_flags(default_output: str, *more: Decorator) -> Decorator:
     return _gathered(
         "files",
         FileFlags,
-        click.argument(
-            "inputs", metavar="INPUT...", nargs=-1, required=True, type=click.Path(readable=False)
+        click.argument("inputs", metavar="INPUT...", nargs=-1, type=click.Path(readable=False)),
+        click.option(
+            "--files-from",
+            metavar="FILE",
+            type=click.Path(readable=False),
+            help="Take inputs from this list, one a line; - is standard input. Each output keeps "
+            "the folders of its input's path.",
         ),
         click.option(
             "-o",
@@ -306,7 +321,8 @@ def file_flags(default_output: str, *more: Decorator) -> Decorator:
             type=click.Path(readable=False),
             default=default_output,
             show_default=True,
-            help="A file for one input file, else a folder that mirrors the inputs.",
+            help="A file for one input file, else a folder that mirrors the inputs. - is "
+            "standard output.",
         ),
         click.option("-r", "--recursive", is_flag=True, help="Look in subfolders too."),
         click.option(

@@ -15,17 +15,17 @@ from deblurcli.runtime.threads import hold_blas
 @options.restoration_flags
 @click.option(
     "--mask",
-    type=values.ImageFile(),
+    type=values.ImageFile(stems=True),
     help="An image whose zeros mark pixels that were not observed; they are filled in.",
 )
 @click.option(
     "--variance",
-    type=values.ImageFile(),
+    type=values.ImageFile(stems=True),
     help="An image of each pixel's noise variance. FILE[NAME] is an extension of a FITS file.",
 )
 @click.option(
     "--reference",
-    type=values.ImageFile(folders=True),
+    type=values.ImageFile(folders=True, stems=True),
     help="The truth, a file or a folder, for PSNR, ISNR and SSIM. It never affects the result.",
 )
 @options.SCORE
@@ -70,7 +70,8 @@ def run(
 
     Give the blur with -k, or a preset that finds it. The noise is measured, and the rest is chosen
     to suit it. A SPEC, type:key=value,key=value, replaces that section of the preset. Beside each
-    output go its record (.json) and its iteration log (.csv).
+    output go its record (.json) and its iteration log (.csv). An INPUT of - is standard input. In
+    -k, --reference, --mask and --variance, {stem} is each input's name without its suffix.
 
     \b
     Examples:
@@ -82,6 +83,7 @@ def run(
       deblur run shaken.jpg -k blind --crop 800,600,400,400 -o trial.png
       deblur run scans/ -r -k psf.tif -p poisson -o sharp/
       deblur run 'night/*.tif' -k disk:radius=3 --regulariser tv:weight=0.5
+      deblur run set/ -k 'kernels/{stem}.npy' --reference truths/ --score border=6
       deblur run shaken.jpg -p sharp.png.json -o again.png
     """
     hold_blas()
@@ -90,8 +92,10 @@ def run(
         raise options.missing_kernel()
     defer_numpy_extras()
 
-    from deblurcli.batch.plan import Plan, make_plan, protect
+    from deblurcli.batch.plan import Plan, protect
     from deblurcli.cli.batch import work_through
+    from deblurcli.cli.pipes import is_pipe
+    from deblurcli.cli.planning import planned
     from deblurcli.files.crop import Crop
     from deblurcli.files.formats.table import format_of_name
     from deblurcli.jobs.restore_job import RestoreJob
@@ -101,12 +105,15 @@ def run(
     from deblurcli.records.replay import earlier_run
     from deblurcli.runtime.memory import reuse_freed_memory
     from deblurcli.settings.migration import outdated
+    from deblurcli.settings.stems import has_stem
 
     reuse_freed_memory()
     check_preset(preset)
     if save and not preset.sky:
         raise click.UsageError("--save is for the sky model; add -p astronomy")
-    psf = None if preset.kernel.type == "blind" else common_psf(preset)
+    if save and is_pipe(files.output):
+        raise click.UsageError("--save writes beside the output, so -o must not be a pipe")
+    psf = None if preset.kernel.type == "blind" or has_stem(preset.kernel) else common_psf(preset)
     dtype, axes, usual_format = files.dtype, files.axes, None
     if earlier := earlier_run(settings.preset):
         if not settings.kernel and psf is not None:
@@ -130,26 +137,19 @@ def run(
         further=tuple(settings.load(n + 1) for n in range(earlier.further if earlier else 0)),
         warnings=outdated(settings.preset),
     )
-    plan = make_plan(
-        files.inputs,
-        files.output,
-        recursive=files.recursive,
-        format=files.format,
-        usual_format=usual_format,
-        stack=files.stack,
-    )
-    plan = replace(plan, tasks=tuple(replace(task, extras=save) for task in plan.tasks))
-    protect(plan, job.also_reads(plan.tasks), files.report, kernels=job.blind)
-    if files.report and settings.preset:
-        protect(Plan((), None), [Path(settings.preset)], files.report)
-    if estimate_once:
-        from deblurcli.batch.pooled_settings import pooled_job
+    with planned(files, display, usual_format) as plan:
+        plan = replace(plan, tasks=tuple(replace(task, extras=save) for task in plan.tasks))
+        protect(plan, job.also_reads(plan.tasks), files.report, kernels=job.blind)
+        if files.report and settings.preset:
+            protect(Plan((), None), [Path(settings.preset)], files.report)
+        if estimate_once:
+            from deblurcli.batch.pooled_settings import pooled_job
 
-        job = pooled_job(job, plan, overwrite=files.overwrite, dry_run=files.dry_run)
-    if (
-        settings.preset in (None, "default")
-        and not (settings.regulariser or display.quiet)
-        and any(format_of_name(task.input) in ("fits", "fits.gz") for task in plan.tasks)
-    ):
-        say("Hint: for stars, nebulae and galaxies, -p astronomy does better than the default.")
-    work_through(job, job.cost, plan, files, display, summary=plan.summary)
+            job = pooled_job(job, plan, overwrite=files.overwrite, dry_run=files.dry_run)
+        if (
+            settings.preset in (None, "default")
+            and not (settings.regulariser or display.quiet)
+            and any(format_of_name(task.input) in ("fits", "fits.gz") for task in plan.tasks)
+        ):
+            say("Hint: for stars, nebulae and galaxies, -p astronomy does better than the default.")
+        work_through(job, job.cost, plan, files, display, summary=plan.summary)

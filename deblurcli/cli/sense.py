@@ -50,16 +50,16 @@ def _level(_: click.Context, __: click.Parameter, value: float | None) -> float 
     metavar="X",
     help="The noise in each of the m measurements, for a bound of √m·sigma.",
 )
-@click.option("--noise", metavar="SPEC", help="gaussian:sigma=X, the same as --sigma X.")
+@options.single("--noise", metavar="SPEC", help="gaussian:sigma=X, the same as --sigma X.")
 @click.option("--bounds", metavar="LO,HI", help="Limits on the signal's values.")
-@click.option(
+@options.single(
     "-p",
     "--preset",
     shell_complete=completion.presets,
     metavar="NAME|FILE",
     help="A preset, or the .json record of an earlier run.",
 )
-@click.option(
+@options.single(
     "--algorithm",
     shell_complete=completion.section("algorithm"),
     metavar="SPEC",

@@ -65,8 +65,11 @@ def sweep(
     from deblurcli.jobs.task_images import read_exposure
     from deblurcli.pipeline.choice import check_preset
     from deblurcli.pipeline.trials import tried
+    from deblurcli.records.task import stem_of
     from deblurcli.report.contact_sheet import busiest, contact_sheet, is_sheet, write_sheet
+    from deblurcli.settings.stems import with_stem
 
+    presets = [with_stem(preset, stem_of(image)) for preset in presets]
     output = output or Path("restored", f"{image.stem}.sweep.png")
     if output.suffix.lower() not in (".png", ".jpg", ".jpeg"):
         raise SettingsError(f"-o {output}: a contact sheet is a .png or a .jpg file")

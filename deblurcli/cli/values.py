@@ -6,22 +6,43 @@ from typing import Any
 
 import click
 
+from deblurcli.cli.text import say
+
 _EXTRAS = ("points", "starless", "residual")
 
 
 class ImageFile(click.Path):
-    """An existing file, which may be followed by a FITS extension in brackets."""
+    """An existing file, which may be followed by a FITS extension in brackets.
 
-    def __init__(self, folders: bool = False) -> None:
+    With `stems`, a name that holds `{stem}` is taken too, and is looked for with each input.
+    """
+
+    def __init__(self, folders: bool = False, stems: bool = False) -> None:
         super().__init__(exists=True, dir_okay=folders, path_type=Path)
+        self.stems = stems
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         from deblurcli.files.formats.table import is_image_folder
-        from deblurcli.settings.parsing.place import split_part
+        from deblurcli.settings.parsing.place import STEM, split_part
 
+        if self.stems and STEM in str(value):
+            return Path(value)
+        if Path(value).is_fifo():
+            self.fail(f"{value} is a pipe; save it as a file first", param, ctx)
         if not is_image_folder(file := split_part(Path(value))[0]):
             super().convert(file, param, ctx)
         return Path(value)
+
+
+def last_given(context: click.Context, flag: click.Parameter, given: tuple[str, ...]) -> str | None:
+    """A script may override an earlier flag on purpose, so this is no error."""
+    if len(set(given)) > 1 and not context.resilient_parsing:
+        hint = "; `deblur compare` runs several" * (flag.name == "algorithm")
+        say(
+            f"Warning: {flag.opts[-1]} takes one value but was given {len(given)} times, so only "
+            f"the last, {given[-1]}, is used{hint}"
+        )
+    return given[-1] if given else None
 
 
 def check_axes(_: click.Context, __: click.Parameter, value: str | None) -> str | None:

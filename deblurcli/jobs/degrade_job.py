@@ -29,6 +29,7 @@ from deblurcli.records.resume import left_alone
 from deblurcli.records.task import Task
 from deblurcli.settings.loader import dump_preset
 from deblurcli.settings.preset import Preset
+from deblurcli.settings.stems import with_stem
 from deblurcli.solvers.driver import Watcher
 
 
@@ -78,7 +79,7 @@ class DegradeJob:
         self, source: Picture, task: Task, rng: np.random.Generator
     ) -> tuple[Picture, Fitted]:
         blank = blank_output(source, task, self.dtype)
-        fitted = fit_kernel(self.preset, [Exposure(source)], self.psf)
+        fitted = fit_kernel(with_stem(self.preset, task.stem), [Exposure(source)], self.psf)
         image = degrade_array(source.pixels, source.axes, fitted.given, fitted.preset, rng)
         return filled(blank, image), fitted
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from deblurcli.errors import DeblurError, InputError
 from deblurcli.estimate.neighbours import seeing
@@ -42,9 +42,11 @@ from deblurcli.records.resume import (
 )
 from deblurcli.records.sheets import write_log
 from deblurcli.records.task import Task
+from deblurcli.runtime.memory import resident_memory
 from deblurcli.settings.loader import dump_preset
 from deblurcli.settings.preset import Preset
 from deblurcli.settings.sections.kernels import BlindKernel, FileKernel
+from deblurcli.settings.stems import with_stem
 from deblurcli.solvers.driver import Monitor, Watcher
 
 _ESTIMATE_SECONDS = 1.6e-5
@@ -83,6 +85,8 @@ class RestoreJob:
     """From an earlier run's record, for the images after a file's first."""
     warnings: tuple[str, ...] = ()
     """Of the settings, for every record."""
+    tile_memory: int | None = None
+    """The most bytes that a tile may need where the `mapper` sends it."""
 
     @property
     def blind(self) -> bool:
@@ -99,13 +103,35 @@ class RestoreJob:
 
     def also_reads(self, tasks: Iterable[Task]) -> list[Path]:
         """Every file that the tasks read, apart from their inputs."""
-        references = map(self._reference_for, tasks)
-        return [
-            *kernel_files(self.preset.kernel),
-            *filter(None, (self.mask, self.variance, *references)),
-        ]
+        jobs = (self.for_task(task) for task in tasks)
+        each = ((*kernel_files(j.preset.kernel), j.mask, j.variance, j.reference) for j in jobs)
+        return list(dict.fromkeys(path for paths in each for path in paths if path))
+
+    def for_task(self, task: Task) -> Self:
+        """With the files of one input: `{stem}` is filled in, and the reference is a file."""
+        named = self.preset, self.asked, self.further, self.mask, self.variance, self.reference
+        preset, asked, further, mask, variance, given = with_stem(named, task.stem)
+        reference = task_images.find_reference(given, task.name, task.listed) if given else None
+        lacking = [f"{given} holds no reference for {task.name}"] if given and not reference else []
+        return replace(
+            self,
+            preset=preset,
+            asked=asked,
+            further=further,
+            mask=mask,
+            variance=variance,
+            reference=reference,
+            warnings=(*lacking, *self.warnings),
+        )
 
     def review(self, task: Task) -> Record | None:
+        return self.for_task(task)._review(task)
+
+    def perform(self, task: Task, watch: Watcher | None, claim: Claim) -> Record:
+        return self.for_task(task)._perform(task, watch, claim)
+
+    def _review(self, task: Task) -> Record | None:
+        task_images.check_present(mask=self.mask, variance=self.variance, reference=self.reference)
         if not os.path.lexists(task.output):
             return foreign_companion(task, self.blind)
         psf = self.psf
@@ -118,7 +144,7 @@ class RestoreJob:
         requested, checksums = self._requested(task), self._checksums(task, psf)
         return judge_output(task, Wanted(requested, checksums, self.crop, self.preset.score))
 
-    def perform(self, task: Task, watch: Watcher | None, claim: Claim) -> Record:
+    def _perform(self, task: Task, watch: Watcher | None, claim: Claim) -> Record:
         began = time.perf_counter()
         with within(self.memory, task.output.parent):
             first = self._read(task)
@@ -134,7 +160,7 @@ class RestoreJob:
 
     def _read(self, task: Task) -> _Work:
         """All that can be refused is refused here, before the solve."""
-        reference = self._reference_for(task)
+        reference = self.reference
         exposure = task_images.read_exposure(
             task.input, self.axes, self.mask, reference, self.variance
         )
@@ -153,15 +179,13 @@ class RestoreJob:
             preset = preset.replace(linear_light=False)
         if part.further and (task.extras or reference):
             warnings.append("--save and --reference cover only the file's first image")
-        if self.reference and not reference:
-            warnings.append(f"{self.reference} holds no reference for {task.name}")
         warnings[:0] = *given.warnings, *mismatches(given, spacing_of(preset, exposure.picture))
         warnings += task_images.output_warnings(part, blank, task)
         task.output.parent.mkdir(parents=True, exist_ok=True)
         if not os.access(task.output.parent, os.W_OK):
             raise InputError(f"the folder {task.output.parent} is read-only")
         record = Record(
-            *(str(task.input), str(task.output), "restored"),
+            *(task.label, str(task.output), "restored"),
             warnings=(*warnings, *self.warnings),
             mask=str(self.mask) if self.mask else None,
             variance=str(self.variance) if self.variance else None,
@@ -193,7 +217,9 @@ class RestoreJob:
         picture, (preset, given, psf) = work.exposure.picture, work.kernel
         around = surroundings(self.crop, picture, preset, given)
         layers = [name for name in task.extras if name != "points"]
-        resources = Resources(monitor, self.memory, self.mapper, work.blank.pixels.dtype, layers)
+        remote = self.tile_memory and resident_memory() + self.tile_memory
+        memory = min(filter(None, (self.memory, remote)), default=None)
+        resources = Resources(monitor, memory, self.mapper, work.blank.pixels.dtype, layers)
         result = restore_exposure(work.exposure.part(around), psf, preset, resources)
         if task.extras and not result.preset.sky:
             raise InputError("--save needs the sky model: a flat kernel, l2 and the default method")
@@ -257,17 +283,13 @@ class RestoreJob:
         )
 
     def _checksums(self, task: Task, psf: Psf | None) -> Checksums:
-        reference = self._reference_for(task)
         return Checksums(
             input=image_checksum(task.input),
             kernel=array_checksum(psf.taps) if psf else None,
             mask=image_checksum(self.mask) if self.mask else None,
             variance=image_checksum(self.variance) if self.variance else None,
-            reference=image_checksum(reference) if reference else None,
+            reference=image_checksum(self.reference) if self.reference else None,
         )
-
-    def _reference_for(self, task: Task) -> Path | None:
-        return task_images.find_reference(self.reference, task.name) if self.reference else None
 
 
 def _output(work: _Work, result: Result) -> Picture:

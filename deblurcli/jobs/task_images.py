@@ -23,12 +23,13 @@ from deblurcli.files.images import (
 from deblurcli.files.metadata.axes import with_axes
 from deblurcli.files.picture import Metadata, Picture
 from deblurcli.files.pixels import cast
-from deblurcli.files.storage.mapped import converted, finite_range
+from deblurcli.files.storage.mapped import contiguous, converted, finite_range
 from deblurcli.image.exposure import Exposure, check_variance
 from deblurcli.image.layout import Layout
 from deblurcli.pipeline.result import Result
 from deblurcli.records.sheets import write_points
 from deblurcli.records.task import Task
+from deblurcli.settings.parsing.place import split_part
 
 
 def read_input(path: Path, axes: str | None) -> Picture:
@@ -77,12 +78,23 @@ def _read_variance(path: Path, source: Picture, axes: str | None) -> np.ndarray:
     return values
 
 
-def find_reference(reference: Path, name: Path) -> Path | None:
-    """The file itself, or the image in a folder that has the input's name, suffix aside."""
+def check_present(**files: Path | None) -> None:
+    for role, path in files.items():
+        if path and not split_part(path)[0].exists():
+            raise InputError(f"the {role} {path} does not exist")
+
+
+def find_reference(reference: Path, name: Path, listed: bool = False) -> Path | None:
+    """The file itself, or the image in a folder that has the input's name, suffix aside.
+
+    The name of a `listed` input is its whole path, of which the folder may mirror only the end.
+    """
     if not is_plain_folder(reference):
         return reference
     suffixes = [suffix for kind in FORMATS.values() for suffix in kind.suffixes]
-    names = [name, *(name.with_suffix(s) for suffix in suffixes for s in (suffix, suffix.upper()))]
+    suffixes = [name.suffix, *(s for suffix in suffixes for s in (suffix, suffix.upper()))]
+    ends = [Path(*name.parts[n:]) for n in range(len(name.parts) if listed else 1)]
+    names = (end.with_suffix(suffix) for end in ends for suffix in suffixes)
     return next(
         (
             reference / each
@@ -185,9 +197,15 @@ def output_warnings(source: Picture, output: Picture, task: Task) -> list[str]:
 
 
 def write_extra(path: Path, name: str, task: Task, output: Picture, result: Result) -> None:
-    """One of the sky model's tables or layers. A layer keeps the output's header, but no more."""
+    """One of the sky model's tables or layers, with its rows counted as in the output's file.
+
+    A layer keeps the output's header, but no more.
+    """
+    turned = output.metadata.bottom_up and not FORMATS[output.format].bare
+    rows = output.axes.index("Y")
     if name == "points":
-        write_points(path, result.points)
+        last = output.pixels.shape[rows] - 1
+        write_points(path, (p._replace(y=last - p.y) if turned else p for p in result.points))
         return
     metadata = Metadata(
         native=headers_of(output), fwhm=output.metadata.fwhm if name == "starless" else None
@@ -195,7 +213,7 @@ def write_extra(path: Path, name: str, task: Task, output: Picture, result: Resu
     write_image(
         path,
         Picture(
-            result.layers[name],
+            contiguous(np.flip(result.layers[name], rows)) if turned else result.layers[name],
             output.axes,
             format_of_name(task.extra(name)) or "tiff",
             None,

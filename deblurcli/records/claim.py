@@ -31,7 +31,7 @@ class Claim:
         if old is None:
             return record
         notes = []
-        if not task.named and (other := other_input(old, task.source, record.checksums.input)):
+        if not task.named and (other := other_input(old, task, record.checksums.input)):
             notes.append(f"{task.output} held the result of {other}, which is now lost")
         beside = [task.extra(name) for name in old.extras or () if name not in task.extras]
         if old.kernel_file and task.kernel.name not in section_spec(record, "kernel"):

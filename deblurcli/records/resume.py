@@ -114,10 +114,10 @@ def _flat(value: Any, name: str = "") -> dict[str, str]:
     return {key: text for part in parts for key, text in part.items()}
 
 
-def other_input(record: Record, source: str, checksum: str | None) -> str | None:
+def other_input(record: Record, task: Task, checksum: str | None) -> str | None:
     """The input that a record is of, unless it is this file or has the same content."""
     theirs = record.requested and record.requested.input
-    same = source == (theirs or os.path.realpath(record.input))
+    same = not task.origin and task.source == (theirs or os.path.realpath(record.input))
     return None if same or checksum == record.checksums.input else theirs or record.input
 
 
@@ -154,9 +154,8 @@ def judge_output(task: Task, wanted: Wanted) -> Record:
     record = read_record(task.record)
     if record is None or not _holds(task.output, record.checksums.output):
         return left_alone(task, task.output, _FOREIGN)
-    if other := other_input(record, task.source, wanted.checksums.input):
-        advice = "give this input another -o, or list both for --files-from"
-        advice = "--overwrite replaces it" if task.named else advice
+    if other := other_input(record, task, wanted.checksums.input):
+        advice = "--overwrite replaces it" if task.named else "another -o keeps both"
         return left_alone(task, task.output, f"was made from a different input, {other},", advice)
     if differences := wanted.differences(record):
         return left_alone(task, task.output, f"was made with different {', '.join(differences)}")

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from deblurcli.errors import SettingsError
-from deblurcli.files.formats.table import format_of_name
+from deblurcli.files.formats.table import format_of_name, image_suffix
+from deblurcli.settings.parsing.place import split_part
 
 KERNEL_SUFFIX = ".kernel.npy"
 """Follows an output's name, for the kernel that was estimated for it."""
@@ -27,11 +28,26 @@ class Task:
     """The sky model's `points`, `starless` and `residual`, as far as they are asked for."""
     named: bool = False
     """Whether the user named the output itself, and not its folder."""
+    listed: bool = False
+    """Whether the input came from a list, so that `name` holds every folder of its path."""
+    origin: str | None = None
+    """The pipe that the input came from. `input` is then a scratch file."""
+    destination: str | None = None
+    """The pipe that the output goes to. `output` is then a scratch file."""
+
+    @property
+    def label(self) -> str:
+        """The input as the user named it."""
+        return self.origin or str(self.input)
+
+    @property
+    def stem(self) -> str:
+        return stem_of(self.name)
 
     @property
     def source(self) -> str:
         """What tells this input from those of other runs, wherever they were started."""
-        return str(self.input.parent.resolve() / self.input.name)
+        return self.origin or str(self.input.parent.resolve() / self.input.name)
 
     @property
     def record(self) -> Path:
@@ -64,6 +80,11 @@ class Task:
             *map(self.extra, self.extras),
             self.output,
         )
+
+
+def stem_of(path: Path) -> str:
+    """What `{stem}` stands for."""
+    return split_part(path)[0].name.removesuffix(image_suffix(path))
 
 
 def check_folder(folder: Path) -> None:

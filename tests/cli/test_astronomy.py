@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from astropy.io import fits
 
 from deblurcli.estimate.neighbours import seeing
@@ -55,6 +56,18 @@ def test_the_parts_are_written_on_request(deblur):
     assert (fits.getdata("b.fits") - starless).sum() == pytest.approx(sum(fluxes), rel=1e-3)
     assert np.median(np.abs(residual)) == pytest.approx(0.68 * 200**0.5, rel=0.15)
     assert "skipped" in deblur("run a.fits -p astronomy -o b.fits --save all").output
+
+
+@pytest.mark.parametrize("suffix", ["tif", "fits"])
+def test_the_parts_count_rows_as_the_file_that_was_written(deblur, suffix):
+    read = tifffile.imread if suffix == "tif" else fits.getdata
+    fits.writeto("up.fits", FRAME[:50, :64], fits.Header({"ROWORDER": "BOTTOM-UP"}))
+    deblur(f"run up.fits -p astronomy -k moffat:fwhm=4 --max-iter 5 --save all -o b.{suffix}")
+    stars = read(f"b.{suffix}") - read(f"b.{suffix}.starless.{suffix}")
+    brightest = max(table(f"b.{suffix}"), key=lambda row: float(row["flux"]))
+    peak = np.unravel_index(stars.argmax(), stars.shape)
+    assert [float(brightest[key]) for key in "yx"] == pytest.approx(peak, abs=0.6)
+    assert stars.min() > -0.1
 
 
 def test_a_crop_has_its_own_coordinates(deblur):

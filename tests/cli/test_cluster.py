@@ -8,6 +8,7 @@ import sys
 import threading
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
@@ -46,6 +47,24 @@ def test_tiles_give_the_local_result(client, deblur, scene, monkeypatch):
     deblur(f"{RUN} --tile 24 -o there --scheduler {client.scheduler.address}")
     assert images("there") == images("here")
     assert len(sent) > 1 and do_file not in sent
+
+
+def test_tiles_fit_a_workers_own_memory_limit(client, deblur, monkeypatch):
+    def limit(size, dask_worker):
+        dask_worker.memory_manager.memory_limit = size
+
+    Path("in").mkdir()
+    np.save("in/a.npy", np.random.default_rng(0).random((900, 900), np.float32))
+    line = f"{RUN} --fidelity l2 --noise gaussian:sigma=1 --max-iter 1 --json --overwrite"
+    line += f" --scheduler {client.scheduler.address}"
+    monkeypatch.setattr("deblurcli.batch.executors.cluster.executor._HUGE_SAMPLES", 1)
+    try:
+        client.run(limit, 560_000_000, workers=list(client.nthreads())[:1])
+        assert json.loads(deblur(line).stdout)["preset"]["tile"] < 900
+        client.run(limit, 400_000_000)
+        assert "--memory-limit, now 0.4 GB" in deblur(line, status=1).stderr
+    finally:
+        client.run(limit, None)
 
 
 def test_a_worker_that_cannot_see_the_input_says_so(client, tmp_path):

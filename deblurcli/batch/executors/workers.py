@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -15,13 +16,15 @@ from deblurcli.runtime.threads import usable_cores
 
 _PEEKED = 32
 """So many of the largest files have their headers read."""
-_WORKER_BYTES = 250_000_000
+WORKER_BYTES = 250_000_000
 _PARENT_BYTES = 100_000_000
 _TILE_SAMPLES = 4
 """For each pixel of a tile, allowing for colour and the overlap."""
 _STACK_BYTES = 24
 """For each sample of a whole file, which is held as input, result and output."""
 _MEMORY_SHARE = 0.8
+_MOST_ON_WINDOWS = 61
+"""Windows waits on no more than 64 objects at once, of which Python keeps a few."""
 _FILE_SECONDS = 0.01
 _WORTH_A_WORKER = 2.0
 """Seconds of work. With less, starting a process costs more than it saves."""
@@ -42,7 +45,7 @@ def choose_executor(
         jobs = workers_that_fit(paths, cost, min(cores, len(paths)), memory)
         if jobs > 1:
             jobs = min(jobs, int(_seconds(paths, cost) / _WORTH_A_WORKER))
-    workers = min(jobs, len(tasks))
+    workers = min(jobs, len(tasks), _MOST_ON_WINDOWS if sys.platform == "win32" else jobs)
     if workers < 2:
         return Serial()
     share = memory and memory // workers
@@ -59,7 +62,7 @@ def workers_that_fit(
     plane, total = max(planes), max(totals)
     if tile:
         plane = total = min(plane, _TILE_SAMPLES * tile**2)
-    each = _WORKER_BYTES + plane * cost.bytes + total * _STACK_BYTES
+    each = WORKER_BYTES + plane * cost.bytes + total * _STACK_BYTES
     room = min(usable_memory() * _MEMORY_SHARE, memory - _PARENT_BYTES if memory else math.inf)
     return max(1, int(min(most, room / each)))
 

@@ -13,7 +13,7 @@ import yaml
 
 from deblurcli.errors import SettingsError
 from deblurcli.settings.migration import with_later_keys
-from deblurcli.settings.parsing.place import Keys, Place, quoted
+from deblurcli.settings.parsing.place import STEM, Keys, Place, quoted
 from deblurcli.settings.parsing.text import read_text
 
 MAX_BYTES = 1 << 20
@@ -77,6 +77,8 @@ def _from_yaml(text: str, path: Path) -> tuple[object, Place]:
         cause = ", ".join(filter(None, (error.context, error.problem)))
         if "'\\t'" in cause:
             cause = "it holds a tab; YAML takes only spaces"
+        elif mark and STEM in text.split("\n")[min(mark.line, text.count("\n"))]:
+            cause = f"a path that holds {STEM} needs quotes round it"
         raise SettingsError(f"{path}{line}: not valid YAML: {cause}") from None
     except (yaml.YAMLError, ValueError, OverflowError):
         raise SettingsError(f"{path}: not valid YAML: it holds an unprintable character") from None

@@ -12,6 +12,9 @@ from deblurcli.errors import SettingsError
 
 Keys = tuple[str | int, ...]
 
+STEM = "{stem}"
+"""In a path, each input's name without its suffix."""
+
 
 @dataclass(frozen=True)
 class Place:

@@ -69,6 +69,8 @@ def _with_type(section: dict[Any, Any], types: Types, place: Place) -> dict[Any,
     if key is None:
         return {"type": _implied_type(section, types, place), **section}
     name = section.pop(key)
+    if name is None or not str(name).strip():  # As text, None would pass for the type `none`.
+        raise place.at(key).error(f"is empty; it must be one of {', '.join(types)}")
     if found := match(name, types):
         return {"type": found, **section}
     kinds = _impulse_kinds(types)

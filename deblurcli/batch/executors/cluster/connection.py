@@ -125,6 +125,16 @@ def _check_libraries(found: dict[str, Any], address: str) -> None:
                 raise ClusterError(f"{who} has {name} {theirs}, but this machine has {ours}")
 
 
+def memory_limit(client: Any) -> int | None:
+    """The least that any worker has, in bytes, or None if none has one."""
+    answers = client.run(_own_limit, on_error="ignore")
+    return min(filter(None, answers.values()), default=None)
+
+
+def _own_limit(dask_worker: Any) -> int | None:
+    return dask_worker.memory_manager.memory_limit
+
+
 def _close(thing: Any) -> None:
     with suppress(Exception):  # The other end may have gone.
         thing.close(timeout=2 * PATIENCE)

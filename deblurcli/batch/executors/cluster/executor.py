@@ -6,10 +6,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from deblurcli.batch.executors.cluster.connection import LOCAL, ClusterError, connected
+from deblurcli.batch.executors.cluster.connection import (
+    LOCAL,
+    ClusterError,
+    connected,
+    memory_limit,
+)
 from deblurcli.batch.executors.cluster.pool import Pool, do_file
 from deblurcli.batch.executors.serial import Finished, Observer, Serial, with_memory
-from deblurcli.batch.executors.workers import samples_of, workers_that_fit
+from deblurcli.batch.executors.workers import WORKER_BYTES, samples_of, workers_that_fit
 from deblurcli.errors import DeblurError
 from deblurcli.jobs.job import Job, failure
 from deblurcli.jobs.restore_job import RestoreJob
@@ -20,6 +25,8 @@ from deblurcli.runtime.threads import usable_cores
 
 _HUGE_SAMPLES = 16_000_000
 _MEMORY_SHARE = 0.5
+_LIMIT_SHARE = 0.8
+"""Of a worker's own memory limit. Dask pauses a worker that uses more, by default."""
 
 
 @dataclass(frozen=True)
@@ -32,9 +39,14 @@ class Cluster:
     def run(self, job: Job, tasks: Iterable[Task], overwrite: bool, observer: Observer) -> Finished:
         tasks = list(tasks)
         workers = self._local_workers(job, tasks) if self.address == LOCAL else 1
-        whole = with_memory(job, self.memory and self.memory // workers)
         with connected(self.address, workers) as client:
             pool = Pool(client, self.address)
+            share, limit = self.memory and self.memory // workers, memory_limit(client)
+            allowed = limit and int(_LIMIT_SHARE * limit)
+            whole = with_memory(job, min(filter(None, (share, allowed)), default=None))
+            budget = self.memory or usable_memory() * _MEMORY_SHARE
+            # Only where the workers have less room than this process do they decide the tiles.
+            room = max(allowed - WORKER_BYTES, 1) if allowed and allowed < budget else None
             flying: dict[Any, Task] = {}
             huge, absent = [], set[Task]()
 
@@ -44,10 +56,11 @@ class Cluster:
                 record = _outcome(pool, future, task)
                 if record.done and task in absent:  # A second try found the first one's output.
                     record = replace(record, status="restored")
-                return task, record
+                return task, _with_limit(record, limit)
 
             for task in tasks:
-                if self._is_huge(job, task, alone=len(tasks) < pool.size):
+                piped = task.origin or task.destination  # Only this machine has its scratch file.
+                if piped or _is_huge(job, task, room or budget, alone=len(tasks) < pool.size):
                     huge.append(task)
                     continue
                 while len(flying) >= pool.size:
@@ -61,11 +74,13 @@ class Cluster:
             while flying:
                 yield land()
             if isinstance(job, RestoreJob):
-                tiling = with_memory(replace(job, mapper=pool.map), self.memory)
-                for task, record in Serial().run(tiling, huge, overwrite, observer):
-                    if record.status == "failed":
-                        pool.check()
-                    yield task, record
+                job = replace(job, mapper=pool.map, tile_memory=room)
+            for task, record in Serial().run(
+                with_memory(job, self.memory), huge, overwrite, observer
+            ):
+                if record.status == "failed":
+                    pool.check()
+                yield task, _with_limit(record, limit)
 
     def _local_workers(self, job: Job, tasks: list[Task]) -> int:
         if self.jobs:
@@ -76,16 +91,24 @@ class Cluster:
         most = usable_cores() if tile else min(usable_cores(), len(tasks))
         return workers_that_fit([task.input for task in tasks], job.cost, most, self.memory, tile)
 
-    def _is_huge(self, job: Job, task: Task, alone: bool) -> bool:
-        """Whether to keep a file here, where it is tiled just as in a local run, or not at all."""
-        if not isinstance(job, RestoreJob) or job.preset.tile == "none":
-            return False
-        if job.preset.tile != "auto":
-            return True
-        plane, total = samples_of(task.input)
-        solved = total if job.psf and len(job.psf.size) > 2 else plane
-        budget = self.memory or usable_memory() * _MEMORY_SHARE
-        return solved * job.cost.bytes > budget or (alone and solved > _HUGE_SAMPLES)
+
+def _is_huge(job: Job, task: Task, budget: float, alone: bool) -> bool:
+    """Whether to keep a file here, where it is tiled just as in a local run, or not at all."""
+    if not isinstance(job, RestoreJob) or job.preset.tile == "none":
+        return False
+    if job.preset.tile != "auto":
+        return True
+    plane, total = samples_of(task.input)
+    solved = total if job.psf and len(job.psf.size) > 2 else plane
+    return solved * job.cost.bytes > budget or (alone and solved > _HUGE_SAMPLES)
+
+
+def _with_limit(record: Record, limit: int | None) -> Record:
+    """Advice to raise `--memory` is of no use while a worker's limit is the lower one."""
+    if not (limit and record.error and "--memory" in record.error):
+        return record
+    advice = f"the workers' --memory-limit, now {limit / 1e9:.1f} GB, must allow it too"
+    return replace(record, error=f"{record.error}; {advice}")
 
 
 def _outcome(pool: Pool, future: Any, task: Task) -> Record:
