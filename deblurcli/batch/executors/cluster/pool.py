@@ -17,7 +17,7 @@ from deblurcli.errors import DeblurError
 from deblurcli.jobs.job import Job, attempt, failure
 from deblurcli.records.record import Record
 from deblurcli.records.task import Task
-from deblurcli.runtime.threads import hold_blas, limit_threads, usable_cores
+from deblurcli.runtime.threads import hold_blas, limit_threads, machine_cores
 from deblurcli.settings.parsing.place import split_part
 
 _CENSUS_SECONDS = 1.0
@@ -146,7 +146,8 @@ _hold_blas_once = cache(hold_blas)
 def call(function: Callable[..., Any], *arguments: Any) -> Any:
     with _TURN:
         _hold_blas_once()
-        limit_threads(min(_worker().state.nthreads, usable_cores()))
+        # Dask sets OMP_NUM_THREADS to 1 in every worker, so only --nthreads says what was meant.
+        limit_threads(min(_worker().state.nthreads, machine_cores()))
         return function(*arguments)
 
 
