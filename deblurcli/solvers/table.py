@@ -42,7 +42,7 @@ METHODS = {
     "jacobi": Method("methods.jacobi", _COMPOSITE),
     "chambolle-pock": Method("methods.chambolle_pock", _COMPOSITE),
     "zbo": Method("methods.zbo", _COMPOSITE),
-    "fista": Method("methods.fista", Scope(("l2", "huber"), CONVEX, matrices=True)),
+    "fista": Method("methods.fista", Scope(("l2", "huber"), CONVEX)),
     "fp2o": Method("methods.fp2o", _SPLIT, tol=5e-3),
     "split-bregman": Method("methods.split_bregman", _SPLIT, tol=5e-3),
     "plad": Method("methods.plad", _COUNTS, tol=1e-4),
