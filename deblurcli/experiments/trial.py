@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from deblurcli.errors import DivergedError, InputError
 from deblurcli.experiments import race
-from deblurcli.experiments.compare import describe, hold_race
+from deblurcli.experiments.compare import describe, hold_race, spec
 from deblurcli.experiments.experiment import Curve
 from deblurcli.files.pixels import cast
 from deblurcli.image.exposure import Exposure
@@ -65,13 +65,13 @@ class Field:
         psf = fit_kernel(preset, [exposure]).given
         held = hold_race(exposure, psf, preset, self._usual.get(name, self.algorithms))
         self._usual[name] = held.algorithms
-        trials = []
+        problem, trials = _with_kernel(held.title, preset), []
         for run in held.runs:
             quality = held.judge(run.scene) if held.judge and run.scene is not None else None
             label = f"{name}: {run.label}" if len(self._presets) > 1 else run.label
             notes = (*held.notes, *held.optimum.caveats, *run.warnings)
             run = replace(run, label=label, warnings=notes, scene=None)
-            trials.append(Trial(run, held.title, race.curve(run, held.optimum), quality))
+            trials.append(Trial(run, problem, race.curve(run, held.optimum), quality))
         return trials
 
 
@@ -90,11 +90,13 @@ def _restoration(name: str, preset: Preset, exposure: Exposure) -> Trial:
     run = race.Run(name, result.history or (unchanged,), result.stop_reason, notes)
     least = min(race.objectives(run), default=math.nan)
     image = cast(result.image, picture.pixels.dtype)
-    return Trial(
-        run,
-        describe(result.preset),
-        race.curve(run, race.Optimum(least, abs(least) or 1.0)),
-        None
-        if truth is None
-        else measure(image, picture.pixels, truth, picture.axes, preset.score),
-    )
+    quality = None
+    if truth is not None:
+        quality = measure(image, picture.pixels, truth, picture.axes, preset.score)
+    curve = race.curve(run, race.Optimum(least, abs(least) or 1.0))
+    return Trial(run, _with_kernel(describe(result.preset), preset), curve, quality)
+
+
+def _with_kernel(problem: str, preset: Preset) -> str:
+    assert preset.kernel is not None
+    return f"{problem}; kernel {spec(preset.kernel)}"

@@ -82,6 +82,13 @@ def test_presets_are_scored_on_what_run_would_write(deblur):
     assert ours == [pytest.approx(metrics.peak_signal_noise_ratio(*pair, data_range=255))]
 
 
+def test_presets_that_differ_in_their_kernel_alone_are_not_one_problem(deblur):
+    for size in (3, 5):
+        Path(f"{size}.yaml").write_text(f"kernel: box:size={size}")
+    flags = "-p 3.yaml -p 5.yaml --fidelity l2 --regulariser tv:weight=1 --max-iter 2"
+    assert "not all solve the same" in deblur(f"compare truth/b.png {flags}").stdout
+
+
 def test_one_race_takes_the_stated_peak(deblur):
     deblur(f"degrade truth {BLUR} -o seen")
     race, figures = f"compare seen/b.png --reference truth/b.png {SHORT} --algorithm fista", []
