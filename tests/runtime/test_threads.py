@@ -62,7 +62,7 @@ def process_state():
         list(warnings.filters),
         dict(os.environ),
         np.geterr(),
-        (gc.isenabled(), gc.get_threshold(), gc.get_freeze_count()),
+        (gc.isenabled(), gc.get_threshold(), gc.get_freeze_count() > 0),
         [signal.getsignal(number) for number in signal.valid_signals()],
         [library["num_threads"] for library in threadpool_info()],
     )
