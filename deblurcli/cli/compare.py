@@ -11,8 +11,6 @@ from deblurcli.cli import completion, options, values
 from deblurcli.cli.text import printable, say
 from deblurcli.runtime.threads import hold_blas
 
-_FILE, _FILE_OR_FOLDER = values.ImageFile(), values.ImageFile(folders=True)
-
 
 def _repeatable_entrants(command: Callable[..., Any]) -> click.Command:
     """Make the command, with a repeatable --algorithm and -p in place of those that `run` has."""
@@ -38,12 +36,16 @@ def _repeatable_entrants(command: Callable[..., Any]) -> click.Command:
 
 
 @_repeatable_entrants
-@click.argument("source", metavar="INPUT", type=_FILE_OR_FOLDER)
+@click.argument("source", metavar="INPUT", type=values.ImageFile(folders=True))
 @options.restoration_flags
-@click.option("--mask", type=_FILE, help="An image whose zeros mark pixels that were not observed.")
+@click.option(
+    "--mask",
+    type=values.ImageFile(stems=True),
+    help="An image whose zeros mark pixels that were not observed.",
+)
 @click.option(
     "--reference",
-    type=_FILE_OR_FOLDER,
+    type=values.ImageFile(folders=True, stems=True),
     help="The truth, a file or a folder, for the scores. It never affects the result.",
 )
 @click.option(
@@ -109,18 +111,17 @@ def compare(
     from deblurcli.experiments.folder import Folder
     from deblurcli.experiments.trial import Field
     from deblurcli.files.formats.table import is_plain_folder
-    from deblurcli.psf.table import kernel_files
     from deblurcli.settings.loader import load_preset
+    from deblurcli.settings.stems import has_stem
 
     methods = [load_preset(None, {"algorithm": spec}).algorithm for spec in algorithms]
     field, many = Field(loaded, methods), is_plain_folder(source)
-    if many and reference and not is_plain_folder(reference):
-        raise click.UsageError("for a folder, --reference must be a folder too")
+    if many and reference and not (is_plain_folder(reference) or has_stem(reference)):
+        raise click.UsageError("for a folder, --reference must be a folder too, or hold {stem}")
     images, skipped = find_inputs([str(source)], recursive, avoid=output)
     degradation = None if seed is None else Degradation(field.first, seed, unrounded)
     data = DataSet(images, mask, reference, degradation)
-    kernels = kernel_files(tuple(preset.kernel for preset in loaded.values()))
-    reads = (*data.files(), *kernels, *map(Path, presets))
+    reads = (*data.files(field), *map(Path, presets))
     name = source.resolve().name if many else source.stem
     means = many or seed is not None or len(loaded) > 1
     folder = Folder(output, f"{name[:50]}-compare", reads)

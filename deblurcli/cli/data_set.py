@@ -1,6 +1,6 @@
 """The images of `deblur compare`: reading and degrading them, one at a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,7 +16,9 @@ from deblurcli.image.exposure import Exposure
 from deblurcli.jobs.task_images import find_reference, read_exposure
 from deblurcli.pipeline.degradation import check_degradable, degrade_array, noise_source
 from deblurcli.psf.fit import fit_kernel
+from deblurcli.records.task import stem_of
 from deblurcli.settings.preset import Preset
+from deblurcli.settings.stems import with_stem
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,11 @@ class Degradation:
         kept = ", unrounded" * self.unrounded
         return printable(f"blurred by {spec(kernel)}, with {added}, seed {self.seed}{kept}")
 
-    def of(self, clean: Exposure, name: Path) -> Exposure:
-        picture, rng = clean.picture, noise_source(self.seed, name)
-        preset, psf, _ = fit_kernel(self.preset, [Exposure(picture)])
+    def of(self, clean: Exposure, image: Input) -> Exposure:
+        picture, rng = clean.picture, noise_source(self.seed, image.name)
+        preset, psf, _ = fit_kernel(
+            with_stem(self.preset, stem_of(image.path)), [Exposure(picture)]
+        )
         values = degrade_array(picture.pixels, picture.axes, psf, preset, rng)
         values = values if self.unrounded else cast(values, picture.pixels.dtype)
         return clean._replace(picture=replace(picture, pixels=values), truth=picture.pixels)
@@ -52,13 +56,16 @@ class DataSet:
     reference: Path | None
     degradation: Degradation | None
 
-    def files(self) -> list[Path]:
-        references = (self._reference_for(image) for image in self.images)
-        return [*(image.path for image in self.images), *filter(None, (self.mask, *references))]
+    def files(self, field: Field) -> Iterator[Path]:
+        """All that are read."""
+        for image in self.images:
+            yield from filter(None, (image.path, *self._mask_and_reference(image)))
+            yield from field.kernel_files(stem_of(image.path))
 
     def race(self, field: Field, progress: Callable[[str], None]) -> Outcome:
         """On the only image."""
-        (image,), preset = self.images, field.first
+        (image,) = self.images
+        preset = with_stem(field.first, stem_of(image.path))
         try:
             exposure = self._read(image)
             psf = fit_kernel(preset, [exposure]).given
@@ -75,7 +82,7 @@ class DataSet:
             name = printable(image.name.as_posix())
             progress(f"{name}, {number} of {len(self.images)}")
             try:
-                trials[name] = field.trials(self._read(image))
+                trials[name] = field.trials(self._read(image), stem_of(image.path))
             except (DeblurError, OSError, MemoryError) as error:
                 usage &= isinstance(error, SettingsError)
                 causes[name] = printable(_cause(error, image))
@@ -90,14 +97,15 @@ class DataSet:
         return summarise(title, trials, causes, notes, field.races), len(causes)
 
     def _read(self, image: Input) -> Exposure:
-        reference = self._reference_for(image)
+        mask, reference = self._mask_and_reference(image)
         if self.reference and not reference:
             raise InputError(f"{self.reference} holds no reference for it")
-        exposure = read_exposure(image.path, None, self.mask, reference)
-        return self.degradation.of(exposure, image.name) if self.degradation else exposure
+        exposure = read_exposure(image.path, None, mask, reference)
+        return self.degradation.of(exposure, image) if self.degradation else exposure
 
-    def _reference_for(self, image: Input) -> Path | None:
-        return find_reference(self.reference, image.name) if self.reference else None
+    def _mask_and_reference(self, image: Input) -> tuple[Path | None, Path | None]:
+        mask, given = with_stem((self.mask, self.reference), stem_of(image.path))
+        return mask, find_reference(given, image.name) if given else None
 
 
 def _cause(error: Exception, image: Input) -> str:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from deblurcli.errors import DivergedError, InputError
@@ -16,8 +17,10 @@ from deblurcli.image.quality import Quality, check_border, measure
 from deblurcli.pipeline.choice import check_preset
 from deblurcli.pipeline.restoration import Resources, restore_exposure
 from deblurcli.psf.fit import common_psf, fit_kernel
+from deblurcli.psf.table import kernel_files
 from deblurcli.settings.preset import Preset
 from deblurcli.settings.sections.algorithms import AlgorithmSettings
+from deblurcli.settings.stems import has_stem, with_stem
 from deblurcli.solvers.driver import Monitor, Row
 
 
@@ -50,18 +53,23 @@ class Field:
         for preset in presets.values():
             for algorithm in algorithms or [preset.algorithm]:
                 check_preset(preset.replace(algorithm=algorithm))
-            if self.races or (preset.kernel and preset.kernel.type != "blind"):
+            estimated = not self.races and preset.kernel and preset.kernel.type == "blind"
+            if not (estimated or has_stem(preset.kernel)):
                 common_psf(preset)  # A bad kernel is refused before any work.
 
-    def trials(self, exposure: Exposure) -> list[Trial]:
+    def kernel_files(self, stem: str) -> list[Path]:
+        return kernel_files(with_stem(tuple(each.kernel for each in self._presets.values()), stem))
+
+    def trials(self, exposure: Exposure, stem: str) -> list[Trial]:
+        """`stem` is the image's name, for a kernel that has one file for each image."""
+        presets = [(name, with_stem(preset, stem)) for name, preset in self._presets.items()]
         if self.races:
-            return [each for name in self._presets for each in self._race(name, exposure)]
+            return [each for named in presets for each in self._race(*named, exposure)]
         if exposure.truth is not None:
             check_border(self.first.score, Layout(exposure.truth.shape, exposure.picture.axes))
-        return [_restoration(name, preset, exposure) for name, preset in self._presets.items()]
+        return [_restoration(*named, exposure) for named in presets]
 
-    def _race(self, name: str, exposure: Exposure) -> list[Trial]:
-        preset = self._presets[name]
+    def _race(self, name: str, preset: Preset, exposure: Exposure) -> list[Trial]:
         psf = fit_kernel(preset, [exposure]).given
         held = hold_race(exposure, psf, preset, self._usual.get(name, self.algorithms))
         self._usual[name] = held.algorithms

@@ -70,6 +70,22 @@ def test_a_seed_degrades_as_the_degrade_command_does(deblur):
     assert column(rows("-images"), "psnr") != column(rows("-images", "seen"), "psnr")
 
 
+def test_each_image_may_have_its_own_kernel_and_reference(deblur):
+    np.save("a.npy", np.ones((1, 5)))
+    np.save("b.npy", np.ones((5, 1)))
+    flags = "-k {stem}.npy --algorithm fista --max-iter 8"
+    deblur("degrade truth -k {stem}.npy -o seen")
+    deblur(f"compare truth --seed 0 {flags}")
+    Path("a.npy").unlink()
+    assert (
+        "a.npy" in deblur(f"compare seen {flags} --reference truth/{{stem}}.png", status=1).stderr
+    )
+    deblur("compare seen/b.png -k b.npy --algorithm fista --max-iter 8 --reference truth/b.png")
+    (ours,) = column(rows("", "seen"), "psnr")
+    assert [ours] == column(rows("-images"), "psnr", image="b.png")
+    assert [ours] == pytest.approx(column(rows("", "b"), "psnr"), abs=0.1)
+
+
 def test_presets_are_scored_on_what_run_would_write(deblur):
     Path("smooth.yaml").write_text("fidelity: l2\nregulariser: tv:weight=3\n")
     deblur(f"degrade truth {BLUR} -o seen")
