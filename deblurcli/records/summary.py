@@ -3,11 +3,12 @@
 import csv
 import os
 from collections import defaultdict
+from itertools import filterfalse
 from pathlib import Path
 
 from deblurcli.files.storage.atomic import replacing
 from deblurcli.files.storage.turns import turn_at
-from deblurcli.records.record import Record, kernel_spec, score_spec, section_spec
+from deblurcli.records.record import Record, kernel_spec, read_record, score_spec, section_spec
 from deblurcli.records.sheets import Spool, as_text
 from deblurcli.records.task import Task
 
@@ -29,7 +30,7 @@ _Row = dict[str, str]
 
 def write_summary(path: Path, records: Spool) -> None:
     """The rows of other runs stay, and this run's follow them in the order of its inputs."""
-    new = [(_row(task, record, path.parent), record) for task, record in records]
+    new = [(task, record, _row(task, record, path.parent)) for task, record in records]
     if not new:
         return
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -67,26 +68,36 @@ def _read(path: Path) -> tuple[list[str], list[_Row]]:
     return header, rows
 
 
-def _merged(old: list[_Row], new: list[tuple[_Row, Record]]) -> list[_Row]:
+def _merged(old: list[_Row], new: list[tuple[Task, Record, _Row]]) -> list[_Row]:
     """One row for each pair of an input and an output, true of the output as it is now."""
     rows = {(row["source"], row["name"]): row for row in old}
-    sources = defaultdict(list)
-    for source, name in rows:
-        sources[name].append(source)
-    for row, record in new:
+    results = defaultdict(list)
+    for (source, name), row in rows.items():
+        if row["iterations"]:
+            results[name].append(source)
+    for task, record, row in new:
         source, name = row["source"], row["name"]
         before = rows.pop((source, name), {})
-        for other in sources[name]:
-            if rows.get((other, name), {}).get("iterations"):
-                if record.status == "restored":
-                    kept = {key: rows[other, name][key] for key in (*_NAMES, *_KEYS)}
-                    rows[other, name] = kept | {"status": "replaced"}
-                elif record.done and not os.path.lexists(other):  # The input has been moved.
-                    before = rows.pop((other, name))
+        rivals = [other for other in results[name] if other != source]
+        if rivals and record.status == "restored":
+            # Two runs need not end in the order in which they wrote.
+            latest = read_record(task.record)
+            if latest and latest.checksums != record.checksums:
+                row = _replaced(row)
+            else:
+                rows |= {(other, name): _replaced(rows[other, name]) for other in rivals}
+        elif record.done:
+            for moved in filterfalse(os.path.lexists, rivals):
+                before = rows.pop((moved, name))
         if record.status == "skipped" and before.get("iterations"):
             row = row | {"status": before["status"]} if record.done else before
         rows[source, name] = before | row
     return list(rows.values())
+
+
+def _replaced(row: _Row) -> _Row:
+    described = (key for key in _HEADER if key not in (*_NAMES, *_KEYS))
+    return row | dict.fromkeys(described, "") | {"status": "replaced"}
 
 
 def _row(task: Task, record: Record, folder: Path) -> _Row:

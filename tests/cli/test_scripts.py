@@ -87,7 +87,8 @@ def test_named_pipes_and_descriptors(deblur, scene):
         with os.fdopen(writer, "wb"):
             deblur(f"run source {COPY} -o /dev/fd/{writer}")
         np.testing.assert_array_equal(iio.imread(ours.read()), iio.imread(path))
-    assert "is a pipe" in deblur(f"run a.png {COPY} --mask source", status=2).stderr
+    for flags in (f"{COPY} --mask source", "-k ./source"):
+        assert "is a pipe" in deblur(f"run a.png {flags}", status=2).stderr
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from deblurcli.cli import batch
 from deblurcli.files.storage import atomic, turns
 from deblurcli.jobs import restore_job
+from deblurcli.records.summary import write_summary
 
 COPY = "-k none --regulariser none"
 SOLVE = "-k box:size=3 -p fast --max-iter 3"
@@ -79,7 +81,9 @@ def test_the_summary_gathers_runs_and_the_last_lines_give_means(deblur):
     for name in "abc":
         deblur(f"run in/{name}.npy {line} --algorithm admm", status=int(name == "c"))
     assert summary("name", "status") == [
-        *(("a.npy", "restored"), ("b.npy", "restored"), ("c.npy", "failed"))
+        ("a.npy", "restored"),
+        ("b.npy", "restored"),
+        ("c.npy", "failed"),
     ]
     algorithm, *others = summary("algorithm", "kernel", "score")[0]
     assert algorithm.startswith("admm")
@@ -94,6 +98,21 @@ def test_the_summary_gathers_runs_and_the_last_lines_give_means(deblur):
     assert f"PSNR {np.mean(scores):.2f}" in said.splitlines()[-2]
 
 
+def test_the_summary_follows_the_last_to_write_and_not_the_last_to_end(deblur, monkeypatch):
+    def after_another_run(path, records):
+        monkeypatch.setattr(batch, "write_summary", write_summary)
+        deblur(f"run b/x.npy {COPY} -o out/ --overwrite")
+        write_summary(path, records)
+
+    put("a/x.npy", 1), put("b/x.npy", 2)
+    monkeypatch.setattr(batch, "write_summary", after_another_run)
+    deblur(f"run a/x.npy {COPY} -o out/")
+    assert [(name[0], status) for name, status in summary("input", "status")] == [
+        ("b", "restored"),
+        ("a", "replaced"),
+    ]
+
+
 def test_an_earlier_versions_summary_keeps_its_rows_and_a_users_column(deblur):
     put("a.npy", 1), Path("out").mkdir()
     Path("out/summary.csv").write_text(
@@ -103,7 +122,8 @@ def test_an_earlier_versions_summary_keeps_its_rows_and_a_users_column(deblur):
     )
     deblur(f"run a.npy {COPY} -o out/")
     assert summary("input", "status", "isnr", "mine") == [
-        *(("z.npy", "restored", "-1.5", "second"), ("a.npy", "restored", "", "first"))
+        ("z.npy", "restored", "-1.5", "second"),
+        ("a.npy", "restored", "", "first"),
     ]
 
 
@@ -120,8 +140,8 @@ RACE = """
 import errno, fcntl, os, sys, time
 from pathlib import Path
 from deblurcli.cli.main import main
-from deblurcli.cli import batch
 from deblurcli.jobs import restore_job
+import deblurcli.cli.batch
 
 def refuse(*_):
     raise OSError(errno.ENOSYS, "no locks")

@@ -59,6 +59,10 @@ def build(model: type[Model], section: Mapping[Any, Any], place: Place) -> Model
         key: convert(value, schema.accepted(model, key), inner)
         for key, value, inner in entries(section, fields, place)
     }
+    for path in (value for value in values.values() if isinstance(value, Path)):
+        with suppress(OSError):  # Whoever reads it says what else is wrong with it.
+            if path.is_fifo():
+                raise place.error(f"{path} is a pipe; save it as a file first")
     for key, field in fields.items():
         if field.is_required() and key not in values:
             wanted = expectation(schema.accepted(model, key))
