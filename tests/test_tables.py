@@ -143,7 +143,7 @@ def test_the_plug_and_play_loop_takes_any_denoiser(monkeypatch):
     plain = restore(IMAGE, "gaussian:sigma=1", regulariser="tv").image
 
     def steps(setting, pilot, count):
-        return refine(setting.problem, pilot, Rounds(median, 1.0, 0.05, count), setting.spared)
+        return refine(setting.problem, pilot, Rounds(median, 1.0, 0.05, count))
 
     monkeypatch.setitem(PRIORS, "tv", TV._replace(stage=lambda *_: Stage(3, steps)))
     refined = restore(IMAGE, "gaussian:sigma=1", regulariser="tv").image

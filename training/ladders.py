@@ -44,7 +44,14 @@ class Trial(NamedTuple):
     def restore(self, preset: Resolved) -> np.ndarray:
         tile = next(tiles(preset, self.psf, self.source.layout.extent))
         restored = restore_piece(
-            cut_piece(self.source, (), tile, self.psf, preset, self.sample.scale())
+            cut_piece(
+                self.source,
+                (),
+                tile,
+                self.psf,
+                preset,
+                self.sample.scale(preset.fidelity.lights_above),
+            )
         )
         assert restored is not None
         x = restored.solution.x

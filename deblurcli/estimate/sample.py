@@ -36,8 +36,10 @@ class Sample(NamedTuple):
     breadth: float = 0.0
     """Of a flat image, its side over the kernel's."""
 
-    def scale(self) -> Scale:
+    def scale(self, lights_above: float | None = None) -> Scale:
+        """Without the lights, if their level is given."""
         known = known_values(self.crops)
+        known = known if lights_above is None else known[known <= lights_above]
         if not known.size:
             return Scale(1.0, 0.0)
         spread, span = contrast(known), self.levels.highest - self.levels.lowest

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import DTypeLike
 
-from deblurcli.model.arrays import contrast, mirrored
+from deblurcli.model.arrays import Window, contrast, mirrored
 from deblurcli.model.basis import Basis, Cosine, Fourier, corner, fast_shape
 from deblurcli.model.operators import Measurement
 
@@ -69,6 +69,13 @@ class Blur(Measurement):
         """An index for the image's part of the scene."""
         sides = zip(self.margins, self.image, strict=True)
         return (..., *(slice(before, before + n) for (before, _), n in sides))
+
+    def part(self, window: Window) -> "Blur":
+        """The blur of this window of the image."""
+        regions = None if self.regions is None else self.regions[window]
+        shares = None if self.shares is None else self.shares[:, *window]
+        image = tuple(side.stop - side.start for side in window)
+        return Blur(self.taps, image, self.boundary, self.dtype, regions, shares)
 
     @property
     def diagonal(self) -> bool:

@@ -72,7 +72,8 @@ class Assembly:
     def run(self, preset: Resolved, psf: Psf) -> Resolved:
         """Restore the channel, and return its preset with the step sizes that were used."""
         source, watcher = self.canvas.source, self.canvas.monitor
-        parts, scale = list(tiles(preset, psf, source.layout.extent)), self.sample.scale()
+        parts = list(tiles(preset, psf, source.layout.extent))
+        scale = self.sample.scale(preset.fidelity.lights_above)
         places = list(product(source.layout.indices(self.number), parts))
         if len(parts) > 1:  # Only a tile's last objective counts towards the image's.
             watcher = replace(watcher, log_every=watcher.log_every or preset.tolerances.max_iter)

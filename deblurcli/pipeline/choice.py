@@ -34,6 +34,8 @@ _ROUGH = 12
 _STARRY, _STAR, _CROWDED = 15, 4, 8e-4
 """The height of an image's top over its contrast; that of a star over the contrast of its ordinary
 parts; and the stars a pixel from which on it is crowded."""
+_LIGHT = 100
+"""Times the ordinary contrast above the mean, from which on a source is fitted as a light."""
 _UNEVEN = 30
 """A map's largest variance over its least."""
 
@@ -43,8 +45,7 @@ def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None
     found, levels = found or survey(sample, psf.taps, preset.noise), sample.levels
     method = METHODS[preset.algorithm.type]
     preset = with_usable_terms(preset, psf)[0]
-    scale = sample.scale()
-    familiar = _is_familiar(sample, found, scale)
+    familiar = _is_familiar(sample, found, sample.scale())
     terms = chosen(preset.regulariser, _usual_terms(method.scope, len(psf.size), familiar))
     counted = any(term.type == "roughness" for term in terms)
     # A weight that is given for counts is in the units of `kl`.
@@ -52,6 +53,11 @@ def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None
     needs_kl = counted or (given and method.scope.terms is None)
     scope = replace(method.scope, fidelities=("kl",)) if needs_kl else method.scope
     fidelity = _fidelity(_distrusting(preset), found, sample, scope)
+    if fidelity.reweight and len(psf.size) == 2 and not counted and not preset.sky:
+        asked = getattr(preset.fidelity, "lights_above", "auto")
+        level = chosen(asked, found.mean + _LIGHT * found.contrast)
+        fidelity = fidelity.replace(lights_above=level)
+    scale = sample.scale(fidelity.lights_above)
     terms = tuple(_with_known_dark(term, preset) for term in terms)
     usual = amounts(found)
     weight = FIDELITIES[fidelity.type].tv_weight(fidelity, found, usual.weight) * preset.strength
@@ -142,7 +148,8 @@ def choose_for_batch(preset: Preset, sample: Sample, psf: Psf) -> Preset:
     if preset.fidelity.type == "auto":
         own = FIDELITIES[fidelity.type].section()
         own = own.replace(clipped_at="auto", also_clipped_at="auto") if clipping else own
-    keys = {"clipped_at", "also_clipped_at", "radius"} & type(own).model_fields.keys()
+    keys = {"clipped_at", "also_clipped_at", "lights_above", "radius"}
+    keys &= type(own).model_fields.keys()
     return shared.replace(fidelity=fidelity.replace(**{key: getattr(own, key) for key in keys}))
 
 
@@ -171,7 +178,8 @@ def _fidelity(
     choices: dict[str, Any] = {"clipped_at": levels.highest if levels.clipped else None}
     choices["also_clipped_at"] = sample.saturation
     choices |= FIDELITIES[name].choices(section, found, levels)
-    return section.settle(**{key: chosen(getattr(section, key), choices[key]) for key in choices})
+    settled = {key: chosen(getattr(section, key), choices[key]) for key in choices}
+    return section.settle(lights_above=None, **settled)
 
 
 def _is_familiar(sample: Sample, found: Survey, scale: Scale) -> bool:

@@ -42,11 +42,14 @@ class Channel(NamedTuple):
     doubt: str | None
 
 
-def restore_channel(canvas: Canvas, number: int, known: Surveyed, last: Row | None) -> Channel:
+def restore_channel(
+    canvas: Canvas, number: int, known: Surveyed, preset: Resolved, last: Row | None
+) -> Channel:
+    """`preset` is the first choice of settings."""
     estimated = known.psf.estimate is not None or known.asked.fidelity.inexact > 0
     check = Check(known.sample, known.survey, known.psf, canvas.source.layout.extent, estimated)
     assembly = Assembly(canvas, number, known.sample, last)
-    preset = assembly.run(known.choose(), known.psf)
+    preset = assembly.run(preset, known.psf)
     if preset.sky:
         finding = check.judge_sky(assembly.crops, assembly.widths, float(preset.sky.fwhm))
         return Channel(assembly, preset, finding.doubt)

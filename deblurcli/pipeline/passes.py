@@ -13,9 +13,7 @@ from deblurcli.estimate.noise import deviation
 from deblurcli.model.problem import Problem
 from deblurcli.pipeline import reweighting
 from deblurcli.pipeline.reweighting import Uncertain
-from deblurcli.pipeline.rings import fill_rings
 from deblurcli.pipeline.settling import on_one_scale
-from deblurcli.pipeline.unfit import with_unfit_kept
 from deblurcli.pipeline.weights import Suspects
 from deblurcli.priors.plug_and_play import live_channels
 from deblurcli.priors.prior import Setting, Stage
@@ -38,9 +36,11 @@ _PILOT_TIME = 0.3
 
 class Solved(NamedTuple):
     solution: Solution
+    data: Uncertain
+    """As it was weighted in the end."""
     faults: dict[str, Suspects]
     """The suspects that stayed masked."""
-    unfit: bool
+    unfit: bool = False
     """Whether the kernel misses most of the data by far more than their noise."""
 
 
@@ -52,51 +52,50 @@ def solve_passes(
     monitor: Monitor,
 ) -> Solved:
     """`white` is given for linear light."""
-    problem, tol, steps = data.problem(), preset.tolerances.tol, preset.tolerances.max_iter
-    stage, end, rounds = _stage(problem, preset) if steps > 1 else None, 1.0, 0
-    if stage:
-        rounds, problem = min(stage.rounds, steps // 2), stage.start(problem)
-        tol, steps, end = stage.slack * tol, steps - rounds, _PILOT_TIME
-    first, moves = replace(monitor, concludes=not stage), _steps(problem, preset)
-    most = min(steps, _PILOT_STEPS) if preset.fidelity.reweight else steps
-    solution = solve(problem, moves, tol, most, first.part(0, end))
+    tol, steps = preset.tolerances.tol, preset.tolerances.max_iter
+    if steps < 2 or not (stage := _stage(data.stated, preset)):
+        return _pilot(data, suspects, preset, tol, steps, monitor)
+    rounds, data = min(stage.rounds, steps // 2), data._replace(stated=stage.start(data.stated))
+    early = replace(monitor, concludes=False).part(0, _PILOT_TIME)
+    pilot = _pilot(data, suspects, preset, stage.slack * tol, steps - rounds, early)
+    problem, first = pilot.data.problem(), pilot.solution
+    sigma = getattr(preset.fidelity, "unit_sigma", None)
+    sigma = sigma or float(deviation(preset.noise, np.array(problem.mean)))
+    moves = stage.steps(Setting(problem, pilot.data.deviation, sigma, white), first.x, rounds)
+    refined = solve(problem, moves, 0, rounds + 1, monitor.part(_PILOT_TIME, 1, first.history[-1]))
+    return pilot._replace(solution=first.followed_by(refined))
 
-    growth, usual = None, 1.0
-    if preset.fidelity.reweight and (left := steps - len(solution.history)):
-        blurred, shift = problem.blur.apply(solution.x), getattr(preset.fidelity, "shift", 0.0)
-        data, growth = reweighting.with_misfit(data, solution.x, blurred, preset.noise.correlation)
-        data, faults = reweighting.with_acquitted(data, suspects, blurred, shift)
-        usual = float(np.median(growth.ravel()[::17]))
-        acquitted = any(len(faults[name].values) < len(suspects[name].values) for name in faults)
-        changed, suspects = growth.max() > _WORTH_SOLVING or (acquitted and not stage), faults
-        if changed or stage:
-            # A pilot that has fitted a gross error is further from the answer than the data are.
-            problem = replace(data.problem(), first=None if usual > _GROSS else solution.x)
-        if changed or solution.stop_reason == "max_iter":
-            moves = _steps(problem, preset) if changed else moves
-            later = solve(problem, moves, tol, left, first.part(end, end, solution.history[-1]))
-            solution = replace(solution.followed_by(later), stop_reason=later.stop_reason)
-    del moves
 
-    if stage:
-        sigma = getattr(preset.fidelity, "unit_sigma", None)
-        sigma = sigma or float(deviation(preset.noise, np.array(problem.mean)))
-        spared = 2 if preset.fidelity.reweight else 4  # Reweighting keeps a light's rings short.
-        setting = Setting(problem, data.deviation(), sigma, white, spared)
-        last = monitor.part(end, 1, solution.history[-1])
-        refined = solve(problem, stage.steps(setting, solution.x, rounds), 0, rounds + 1, last)
-        solution = solution.followed_by(refined)
-    x = solution.x
-    if preset.fidelity.conserve_flux:
-        from deblurcli.pipeline.flux import conserve_flux
+def _pilot(
+    data: Uncertain,
+    suspects: dict[str, Suspects],
+    preset: Resolved,
+    tol: float,
+    steps: int,
+    monitor: Monitor,
+) -> Solved:
+    """The convex solve, which goes on after the reweighting if that changed anything."""
+    problem, reweight = data.problem(), preset.fidelity.reweight
+    moves = _steps(problem, preset)
+    solution = solve(problem, moves, tol, min(steps, _PILOT_STEPS) if reweight else steps, monitor)
+    if not (reweight and (left := steps - len(solution.history))):
+        return Solved(solution, data, suspects)
 
-        x = conserve_flux(problem, x)
-    if preset.fidelity.keep_unfit:
-        x = with_unfit_kept(problem, x, data.noise)
-    image = x[problem.blur.window]
-    if growth is not None and problem.fidelity.clipped is not None and white is None:
-        fill_rings(image, problem, growth)
-    return Solved(replace(solution, x=image), suspects, usual > _UNFIT)
+    blurred, shift = problem.blur.apply(solution.x), getattr(preset.fidelity, "shift", 0.0)
+    growth = reweighting.misfit_factors(data, blurred, preset.noise.correlation)
+    data, faults = reweighting.with_acquitted(data.inflated(growth), suspects, blurred, shift)
+    usual = float(np.median(growth.ravel()[::17]))
+    acquitted = any(len(faults[name].values) < len(suspects[name].values) for name in faults)
+    # A later stage takes up the acquitted pixels by itself.
+    staged = any(PRIORS[term.type].stage for term in preset.regulariser)
+    if changed := growth.max() > _WORTH_SOLVING or (acquitted and not staged):
+        # A pilot that has fitted a gross error is further from the answer than the data are.
+        problem = replace(data.problem(), first=problem.first if usual > _GROSS else solution.x)
+        moves = _steps(problem, preset)
+    if changed or solution.stop_reason == "max_iter":
+        later = solve(problem, moves, tol, left, monitor.part(1, 1, solution.history[-1]))
+        solution = replace(solution.followed_by(later), stop_reason=later.stop_reason)
+    return Solved(solution, data, faults, usual > _UNFIT)
 
 
 def _steps(problem: Problem, preset: Resolved) -> Iterator[Step]:

@@ -7,14 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deblurcli.estimate.noise import NOISE_FLOOR, deviation_map
+from deblurcli.estimate.noise import NOISE_FLOOR
 from deblurcli.image.source import Index, Source
 from deblurcli.model.arrays import Window
 from deblurcli.model.problem import Problem, Scale
+from deblurcli.pipeline.flux import conserve_flux
 from deblurcli.pipeline.formulation import build_blur, state_problem
+from deblurcli.pipeline.lights import fit_lights
 from deblurcli.pipeline.passes import solve_passes
 from deblurcli.pipeline.reweighting import Uncertain, with_kernel_error
 from deblurcli.pipeline.tiles import Tile, open_cuts
+from deblurcli.pipeline.unfit import with_unfit_kept
 from deblurcli.pipeline.weights import Suspects, bounded, observe
 from deblurcli.priors.prior import Layers, Separation
 from deblurcli.priors.table import PRIORS
@@ -91,7 +94,7 @@ def restore_piece(piece: Piece) -> Restored | None:
     seen, window = observe(plane, piece.variance, blur, preset), blur.window
     problem = state_problem(blur, seen, preset)
     problem = replace(problem, scale=piece.scale, budget=preset.tolerances.max_iter)
-    noise, suspects = deviation_map(preset.noise, seen.data), seen.suspects
+    noise, suspects = seen.noise, seen.suspects
     del seen
     if score := monitor.psnr:
         monitor = replace(monitor, psnr=lambda x: score(x[window]))
@@ -104,13 +107,24 @@ def restore_piece(piece: Piece) -> Restored | None:
         return Restored(replace(scene, x=layers.image), algorithm, warnings, masked, layers)
     if not np.all(noise):  # The user has stated that there is none.
         noise = np.full_like(noise, NOISE_FLOOR * problem.contrast)
-    data = Uncertain(
-        problem, noise * np.sqrt(bounded(piece.variance)) if piece.variance is not None else noise
-    )
+    if piece.variance is not None:
+        noise = noise * np.sqrt(bounded(piece.variance))
+    data = Uncertain(problem, noise)
     if share := preset.fidelity.inexact:
         data = with_kernel_error(data, share)
     preset = preset.replace(algorithm=algorithm)
-    solution, faults, unfit = solve_passes(data, suspects, preset, piece.white, monitor)
+    if lights := fit_lights(data, preset.fidelity):
+        data = lights.rest
+        suspects = {name: each.without(lights.glow) for name, each in suspects.items()}
+        if score:
+            monitor = replace(monitor, psnr=lambda x: score((x + lights.scene)[window]))
+    solution, _, faults, unfit = solve_passes(data, suspects, preset, piece.white, monitor)
+    x = problem.project(solution.x + lights.scene) if lights else solution.x
+    if preset.fidelity.conserve_flux:
+        x = conserve_flux(problem, x, getattr(preset.noise, "offset", 0.0))
+    if preset.fidelity.keep_unfit:
+        x = with_unfit_kept(problem, x, noise)
+    solution = replace(solution, x=x[window])
     return Restored(solution, algorithm, warnings, _counted(faults, piece.core), unfit=unfit)
 
 

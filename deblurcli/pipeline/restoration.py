@@ -84,11 +84,10 @@ def restore_exposure(exposure: Exposure, psf: Psf, preset: Preset, resources: Re
     tile, workers = choose_tiling(costliest, psf, shape, preset.tile, resources.memory)
     canvas = canvas._replace(workers=workers)
     done: list[Channel] = []
-    for number, known in enumerate(surveyed):
+    for number, (known, first) in enumerate(zip(surveyed, presets, strict=True)):
         known = known._replace(asked=known.asked.replace(tile=tile))
-        done.append(
-            restore_channel(canvas, number, known, done[-1].assembly.last if done else None)
-        )
+        last = done[-1].assembly.last if done else None
+        done.append(restore_channel(canvas, number, known, first.replace(tile=tile), last))
     if preset.tolerances.max_iter == "auto" and any(map(_stopped_short, done)):
         remarks.append(
             "the solver reached its limit before the image had settled; the result is usable, "
@@ -171,4 +170,11 @@ def _remarks(known: Surveyed, settings: Resolved) -> list[str]:
         remarks.append("negative pixels under Poisson noise were taken as a subtracted background")
     if asked.strength != 1 and asked.regulariser == settings.regulariser:
         remarks.append("strength scales only automatic weights, and there are none")
+    if asked.algorithm.type != "auto" and asked.fidelity.type == "auto" and settings.regulariser:
+        bounded = "without" if settings.bounds == "none" else "with"
+        remarks.append(
+            f"no fidelity was named, so the problem was chosen to suit {asked.algorithm.type}: "
+            f"`{settings.fidelity.type}` {bounded} bounds; name the fidelity and the regulariser "
+            "to give every method the same one"
+        )
     return remarks

@@ -2,7 +2,7 @@
 
 This is one step of iteratively reweighted least squares (Holland and Welsch, *Robust Regression
 Using Iteratively Reweighted Least-Squares*). A first solve, the *pilot*, shows where the data stray
-further from the model than their noise allows: under an inexact kernel, round a saturated light,
+further from the model than their noise allows: under an inexact kernel, round a bright light,
 at a faulty pixel, or in a part of the frame with another blur. The solve then goes on with each
 pixel's variance multiplied by its *inflation*, and its weight divided by it.
 """
@@ -25,8 +25,6 @@ _WIDE = 31
 """Voxels across a misfit's surroundings. Set by hand."""
 _CHANCE = 4
 """Derived: over such a square, noise alone never reaches so many times its variance."""
-_GLOW_ERROR = 0.015
-"""How well the light that spills from a saturated highlight is known, as a share. Set by hand."""
 _MOST_CHANGE = 6
 """Cap on the change by blurring, in noise deviations, that counts towards a kernel's stated error.
 Without it, the streaks of bright lights get no weight. Set by hand."""
@@ -39,22 +37,23 @@ class Uncertain(NamedTuple):
 
     stated: Problem
     """With the weights of the noise alone."""
-    noise: np.ndarray
-    """Each pixel's deviation."""
+    deviation: np.ndarray
+    """Of each pixel's error, from the noise and from the model."""
     inflation: np.ndarray | None = None
+
+    def inflated(self, factor: np.ndarray) -> "Uncertain":
+        """With each pixel's variance so many times as large."""
+        inflation = factor if self.inflation is None else factor * self.inflation
+        return Uncertain(self.stated, self.deviation * np.sqrt(factor), inflation)
 
     def problem(self) -> Problem:
         if self.inflation is None:
             return self.stated
         return replace(self.stated, fidelity=self.stated.fidelity.scaled(1 / self.inflation))
 
-    def deviation(self) -> np.ndarray:
-        """Of each pixel's error, from the noise and from the model."""
-        return self.noise if self.inflation is None else self.noise * np.sqrt(self.inflation)
-
     def in_variances(self, errors: np.ndarray) -> np.ndarray:
         """Their squares over the variance, as a mean over the channels."""
-        return np.square(errors / self.deviation()).mean(0, keepdims=True)
+        return np.square(errors / self.deviation).mean(0, keepdims=True)
 
 
 def with_kernel_error(data: Uncertain, share: float) -> Uncertain:
@@ -63,13 +62,11 @@ def with_kernel_error(data: Uncertain, share: float) -> Uncertain:
     side = max(max(blur.taps.shape[-2:]) // 2, _SIDE) | 1
     change = data.in_variances(image - blur.apply(blur.guess(image)))
     change = smoothed(smoothed(change, side), side).clip(0, _MOST_CHANGE**2)
-    return data._replace(inflation=1 + share**2 * change)
+    return data.inflated(1 + share**2 * change)
 
 
-def with_misfit(
-    data: Uncertain, pilot: np.ndarray, blurred: np.ndarray, correlation: float
-) -> tuple[Uncertain, np.ndarray]:
-    """With what the pilot leaves unexplained, and the factors that this adds.
+def misfit_factors(data: Uncertain, blurred: np.ndarray, correlation: float) -> np.ndarray:
+    """The factors on the variances that allow for what the blurred pilot leaves unexplained.
 
     In a volume, a PSF's error is everywhere, and a larger variance on the bright objects alone
     would erase them. There the factors are their geometric mean over the surroundings.
@@ -82,13 +79,7 @@ def with_misfit(
     factor = 1 + np.maximum(misfit - _CHANCE, 0)
     if len(blur.image) == 3:
         factor = np.exp(uniform_filter(np.log(factor), _WIDE, axes=blur.basis.axes))
-    if fidelity.clipped is not None:
-        level = fidelity.target[fidelity.clipped].min()
-        hidden = np.maximum(pilot - level, 0) * blur.guess(fidelity.clipped)
-        glow = data.in_variances(_GLOW_ERROR * blur.apply(hidden))
-        factor *= 1 + glow * ~fidelity.clipped.max(0)  # A lower bound is as sure as before.
-    inflation = factor if data.inflation is None else factor * data.inflation
-    return data._replace(inflation=inflation), factor
+    return factor
 
 
 def with_acquitted(
@@ -103,7 +94,7 @@ def with_acquitted(
     if not (names := suspects.keys() - {LINES}):
         return data, faults
     image, weight = fidelity.data.copy(), fidelity.weights().copy()
-    allowed = _PLAUSIBLE * data.deviation() + np.abs(blurred - smoothed(blurred, 2 * _SIDE + 1)) / 2
+    allowed = _PLAUSIBLE * data.deviation + np.abs(blurred - smoothed(blurred, 2 * _SIDE + 1)) / 2
     for name in sorted(names):
         places, values, _ = each = suspects[name]
         sound = np.abs(values - blurred[places]) < allowed[places]

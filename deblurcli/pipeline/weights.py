@@ -31,10 +31,15 @@ class Suspects(NamedTuple):
         places = tuple(index[kept] for index in self.places)
         return Suspects(places, self.values[kept], self.weights[kept])
 
+    def without(self, glow: np.ndarray) -> "Suspects":
+        return self._replace(values=self.values - glow[self.places])
+
 
 class Observation(NamedTuple):
     data: np.ndarray
     """With its gaps filled in."""
+    noise: np.ndarray
+    """Each pixel's deviation, without what a variance map adds."""
     weight: np.ndarray | None
     clipped: np.ndarray | None
     suspects: dict[str, Suspects]
@@ -58,16 +63,17 @@ def observe(
                 masks[name] = np.nonzero(found), data[found]
     clipped &= ~missing
     unit = getattr(preset.fidelity, "unit_sigma", None) if preset.noise.type == "poisson" else None
+    noise = deviation_map(preset.noise, fill(data, missing))
     if variance is None and not (unit or missing.any() or clipped.any()):
-        return Observation(data, None, None, {})
-    weight = np.ones_like(fill(data, missing))
+        return Observation(data, noise, None, None, {})
+    weight = np.ones_like(data)
     if variance is not None:
         weight /= bounded(variance)
     if unit:
-        weight *= unit / deviation_map(preset.noise, data)
+        weight *= unit / noise
     suspects = {name: Suspects(at, values, weight[at]) for name, (at, values) in masks.items()}
     weight[missing] = 0
-    return Observation(data, weight, clipped if clipped.any() else None, suspects)
+    return Observation(data, noise, weight, clipped if clipped.any() else None, suspects)
 
 
 def bounded(variance: np.ndarray) -> np.ndarray:

@@ -37,15 +37,13 @@ class Rounds(NamedTuple):
     turns: int
 
 
-def refine(problem: Problem, pilot: np.ndarray, stage: Rounds, spared: int) -> Iterator[Step]:
-    """The pilot is kept in a square of `spared` kernels' sides round each clipped highlight."""
+def refine(problem: Problem, pilot: np.ndarray, stage: Rounds) -> Iterator[Step]:
     blur, level, rho = problem.blur, stage.level, stage.coupling
     rho_data = (rho * fidelity_curvature(problem, prior_penalty(problem))) ** 0.5
     basis, prox = blur.basis, data_split(problem, rho_data).prox
     inverse = 1 / (rho_data * blur.power + rho)
     from_data = blur.spectrum.conj() * (rho_data * inverse)
     live = live_channels(problem)
-    glare = _glare(problem, pilot, spared)
 
     z, d, mean = pilot, np.zeros_like(pilot), pilot
     v = blur.convolve(on_grid(blur, z))
@@ -61,23 +59,11 @@ def refine(problem: Problem, pilot: np.ndarray, stage: Rounds, spared: int) -> I
         noisy, guide = u[corner(blur.scene)] + d, z[live] / level
         z = noisy.copy()
         z[live] = level * stage.denoise(noisy[live] / level, guide, turn)
-        np.copyto(z, pilot, where=glare)
         z = problem.project(z)
         d = _MEMORY * (noisy - z)
         averaged = max(turn + 1 - stage.turns * 3 // 4, 1)
         before, mean = mean, mean + (z - mean) / averaged
         yield Step(mean, relative_change(mean, before))
-
-
-def _glare(problem: Problem, pilot: np.ndarray, spared: int) -> np.ndarray | bool:
-    """Where clipped highlights leave so much open that only TV keeps rings away."""
-    data = problem.fidelity.target
-    if problem.fidelity.clipped is None:
-        return False
-    from scipy.ndimage import maximum_filter
-
-    far_above = pilot.max(0) > data.max() + 0.5 * np.ptp(data)
-    return maximum_filter(far_above, [spared * n + 1 for n in problem.blur.taps.shape[2:]])
 
 
 def live_channels(problem: Problem) -> np.ndarray:

@@ -52,8 +52,6 @@ class Setting(NamedTuple):
     """That of the noise alone, at the image's mean brightness."""
     white: float | None
     """If the data are linear light."""
-    spared: int
-    """The kernels' sides round a clipped highlight within which only TV keeps rings away."""
 
 
 class Stage(NamedTuple):

@@ -15,7 +15,7 @@ def with_wiener_start(problem: Problem) -> Problem:
     """Start from a Wiener filter that is as stiff as the TV, where one applies."""
     blur, basis = problem.blur, problem.blur.basis
     single = blur.regions is None and isinstance(basis, Fourier)
-    if not (single and isinstance(problem.fidelity, SquaredError)):
+    if not (single and isinstance(problem.fidelity, SquaredError) and problem.first is None):
         return problem
     laplacian = np.asarray(Gradient((1.0, 1.0), True).gram(basis), blur.dtype)
     response = blur.spectrum[0].conj() / (blur.power + prior_penalty(problem) * laplacian)

@@ -63,7 +63,7 @@ def _stage(section: Patches[Never], problem: Problem) -> Stage | None:
             return denoiser.denoise(noisy, guide)
 
         rounds = Rounds(denoise, section.level, section.coupling, count)
-        return refine(setting.problem, pilot, rounds, setting.spared)
+        return refine(setting.problem, pilot, rounds)
 
     return Stage(section.rounds, steps)
 

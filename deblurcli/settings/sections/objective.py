@@ -30,6 +30,8 @@ class NamedFidelity(Section[Open]):
     """Mask cosmic rays, dead clusters, and bad rows and columns."""
     reweight: bool = False
     """Lower the weight of the pixels that a first result cannot explain, and go on solving."""
+    lights_above: Finite | Open | None = AUTO
+    """With `reweight`, brighter sources and far saturated ones are fitted apart from the rest."""
     inexact: Inexact = 0.0
     """The share of what blurring changes that counts as noise, for a kernel that is not exact."""
     keep_unfit: bool = False
