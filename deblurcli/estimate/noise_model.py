@@ -94,8 +94,10 @@ def _ordinary(view: View, brightest: float, variance: np.ndarray | float) -> np.
 
 
 def _shows_noise(view: View, gaps: float) -> np.ndarray:
-    """Not in a saturated or filled-in region, nor in one of a single value."""
-    flat = smoothed((np.diff(view.grey, append=np.nan) == 0).astype(np.float32), 7) > 0.95
+    """Not in a saturated or filled-in region, nor in one of a single value. A lone photon in such
+    a region is noise."""
+    same = np.diff(view.grey, append=np.nan) == 0
+    flat = same & (smoothed(same.astype(np.float32), 7) > 0.95)
     return ~flat & (view.trusted | (gaps > _MANY_GAPS))
 
 
