@@ -38,6 +38,8 @@ _LIGHT = 100
 """Times the ordinary contrast above the mean, from which on a source is fitted as a light."""
 _UNEVEN = 30
 """A map's largest variance over its least."""
+_FEWEST_PHOTONS = 0.5
+"""In a pixel. With fewer the image is made of single photons, which the network joins up."""
 
 
 def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None) -> Resolved:
@@ -183,7 +185,10 @@ def _fidelity(
 
 
 def _is_familiar(sample: Sample, found: Survey, scale: Scale) -> bool:
-    """Whether the learnt prior has seen such images: no crowded stars, no very uneven noise."""
+    """Whether the learnt prior has seen such images. It knows neither crowded stars, nor very
+    uneven noise, nor noise that is far from Gaussian."""
+    if found.noise.type == "poisson" and found.sigma**2 < _FEWEST_PHOTONS * found.noise.gain**2:
+        return False
     starry = found.channels == 1 and sample.levels.highest - scale.mean > _STARRY * scale.contrast
     crowded = starry and peak_density(found.views, found.mean + _STAR * found.contrast) > _CROWDED
     return not (crowded or any(each.max() > _UNEVEN * each.min() for each in sample.variances))
