@@ -27,8 +27,11 @@ _UNSAID: dict[str, tuple[Any, ...]] = {
     "declared": (True,),
     "correlation": ("auto",),
     "unit_sigma": (None,),
+    "lights_above": ("auto", None),
 }
 """Defaults of keys that older runs lacked. Leaving them out lets those runs' batches resume."""
+_FIRST_OF_KL = {"conserve_flux": (False,)}
+"""Those that older runs lacked in every section but `kl`."""
 
 
 def deciding(preset: dict[str, Any]) -> dict[str, Any]:
@@ -42,7 +45,8 @@ def settings_checksum(preset: dict[str, Any]) -> str:
             return [as_first_written(item) for item in value]
         if not isinstance(value, dict):
             return value
-        kept = (key for key in value if value[key] not in _UNSAID.get(key, ()))
+        unsaid = _UNSAID if value.get("type") == "kl" else _UNSAID | _FIRST_OF_KL
+        kept = (key for key in value if value[key] not in unsaid.get(key, ()))
         return {key: as_first_written(value[key]) for key in kept}
 
     rest = as_first_written(deciding(preset))

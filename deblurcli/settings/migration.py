@@ -7,7 +7,10 @@ from typing import Any
 
 _PRESET: dict[str, Any] = {"no_data": [], "declared": False, "unit_variance": "none"}
 _ENGINE = {"ramp": False}
-_KERNELS: dict[str, dict[str, Any]] = {"file": {"oversample": 1}, "stars": {"method": "average"}}
+_KERNELS: dict[str, dict[str, Any]] = {
+    "file": {"oversample": 1, "unwrap": False},
+    "stars": {"method": "average"},
+}
 
 _EARLIER = ("0.1.0", "0.2.0")
 _REPLACED_KEYS = ("reject_outliers", "reject_artefacts", "reweight", "inexact")
