@@ -21,6 +21,7 @@ from deblurcli.pipeline.choice import check_preset
 from deblurcli.pipeline.restoration import Resources, restore_exposure
 from deblurcli.pipeline.result import Result
 from deblurcli.psf.fit import fit_kernel
+from deblurcli.psf.origin import OTF
 from deblurcli.psf.table import kernel_files
 from deblurcli.psf.taps import Psf, psf_from_array
 from deblurcli.settings.loader import load_preset
@@ -130,6 +131,8 @@ def _given_psf(kernel: object, shape: tuple[int, ...], axes: str) -> Psf:
         taps = np.asarray(kernel)
     except ValueError:
         raise SettingsError("the kernel's rows differ in length") from None
+    if taps.dtype.kind == "c":
+        raise SettingsError(f"the kernel's values are complex, like those of {OTF}")
     if taps.dtype.kind not in "biuf":
         raise SettingsError(f"a kernel holds real numbers, not {taps.dtype}")
     own = _guess_axes(taps).replace("Z", "Q")

@@ -30,6 +30,11 @@ def test_a_kernel_that_is_not_an_array_of_real_numbers_is_refused(kernel):
         restore(np.ones((16, 16)), kernel)
 
 
+def test_a_complex_kernel_is_taken_for_an_otf():
+    with pytest.raises(DeblurError, match=r"complex.*\(OTF\)"):
+        restore(np.ones((16, 16)), np.fft.fft2(np.eye(5), (16, 16)))
+
+
 def test_an_unknown_keyword_is_refused():
     with pytest.raises(DeblurError, match="unknown key 'bonds'"):
         restore(np.ones((16, 16)), "box:size=3", bonds="none")

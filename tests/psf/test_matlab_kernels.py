@@ -99,7 +99,7 @@ def test_version_7_3_without_its_reader_says_what_to_do(deblur, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
     Path("k.mat").write_bytes(HEADER_7_3)
     said = deblur("kernel k.mat", status=2).output
-    assert all(words in said for words in ("MATLAB 7.3", "pip install h5py", "-v7"))
+    assert all(words in said for words in ("MATLAB 7.3", "deblurcli[matlab]", "-v7"))
 
 
 def test_text_under_the_suffix_is_still_text():

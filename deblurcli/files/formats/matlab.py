@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from deblurcli.errors import InputError
+from deblurcli.files.formats.extras import optional
 from deblurcli.files.storage.limits import check_size
 from deblurcli.settings.parsing.place import split_part
 
@@ -116,13 +117,9 @@ class _Unread:
 
 def _h5py() -> Any:
     try:
-        import h5py
-    except ImportError:
-        raise InputError(
-            "it is a MATLAB 7.3 file, which needs h5py: pip install h5py, or save it again in "
-            "MATLAB with -v7"
-        ) from None
-    return h5py
+        return optional("h5py", "matlab")
+    except InputError as error:
+        raise InputError(f"as a MATLAB 7.3 file, {error}; or save it again with -v7") from None
 
 
 def _of_hdf5(root: Any) -> Arrays:
