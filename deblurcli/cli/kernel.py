@@ -9,6 +9,7 @@ import click
 
 from deblurcli.cli import completion
 from deblurcli.cli.text import printable, say
+from deblurcli.cli.values import no_pipe
 from deblurcli.errors import SettingsError
 
 if TYPE_CHECKING:
@@ -21,12 +22,13 @@ _FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 
 
 @click.command("kernel")
-@click.argument("spec", shell_complete=completion.kernels)
+@click.argument("spec", callback=no_pipe, shell_complete=completion.kernels)
 @click.option(
     "-o",
     "--output",
     metavar="FILE",
     type=_FILE,
+    callback=no_pipe,
     help="Write it as .npy (float64), .fits, .tif (float32), .png (16 bits, peak at white), "
     "or text (.txt, .csv, .tsv).",
 )
@@ -42,7 +44,11 @@ _FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
     help="Prepare with this background, in the file's units, instead of the border's.",
 )
 @click.option(
-    "--like", metavar="IMAGE", type=_FILE, help="Sample it at the pixel size of this image."
+    "--like",
+    metavar="IMAGE",
+    type=_FILE,
+    callback=no_pipe,
+    help="Sample it at the pixel size of this image.",
 )
 @click.option(
     "--pixel-size",
@@ -55,7 +61,11 @@ _FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
     help="The kernel's own pixel size, if its file has none or a wrong one.",
 )
 @click.option(
-    "--plot", metavar="FILE.png", type=_FILE, help="Draw it, with its frequency response."
+    "--plot",
+    metavar="FILE.png",
+    type=_FILE,
+    callback=no_pipe,
+    help="Draw it, with its frequency response.",
 )
 def kernel(
     spec: str,

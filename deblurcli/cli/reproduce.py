@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from deblurcli.cli import completion, options
+from deblurcli.cli.values import no_pipe
 from deblurcli.errors import SettingsError
 
 
@@ -19,6 +20,7 @@ from deblurcli.errors import SettingsError
 @click.option(
     "--image",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    callback=no_pipe,
     help="Your copy of the paper's clean image. By default a sample, whose figures differ.",
 )
 @click.option(

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from deblurcli.cli import completion, options
+from deblurcli.cli.values import no_pipe
 from deblurcli.errors import SettingsError
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
@@ -20,8 +21,8 @@ def _level(_: click.Context, __: click.Parameter, value: float | None) -> float 
 
 
 @click.command()
-@click.argument("matrix", type=_FILE)
-@click.argument("measurements", type=_FILE)
+@click.argument("matrix", type=_FILE, callback=no_pipe)
+@click.argument("measurements", type=_FILE, callback=no_pipe)
 @click.option(
     "-o",
     "--output",
@@ -68,7 +69,10 @@ def _level(_: click.Context, __: click.Parameter, value: float | None) -> float 
 @click.option("--tol", metavar="X", help="Stop at this relative change; 0 never stops early.")
 @click.option("--max-iter", metavar="N", help="Stop after this many iterations.")
 @click.option(
-    "--reference", type=_FILE, help="The true signal, for the errors. It never affects the result."
+    "--reference",
+    type=_FILE,
+    callback=no_pipe,
+    help="The true signal, for the errors. It never affects the result.",
 )
 @click.option("--overwrite", is_flag=True, help="Replace an output that exists.")
 @options.display_flags

@@ -8,7 +8,7 @@ import click
 from deblurcli.cli import options
 from deblurcli.cli.ranges import cells_of
 from deblurcli.cli.text import say
-from deblurcli.cli.values import check_axes, parse_crop
+from deblurcli.cli.values import check_axes, no_pipe, parse_crop
 from deblurcli.errors import InputError, SettingsError
 from deblurcli.runtime.threads import hold_blas
 
@@ -16,7 +16,9 @@ _SIDE = 288
 
 
 @click.command()
-@click.argument("image", metavar="INPUT", type=click.Path(readable=False, path_type=Path))
+@click.argument(
+    "image", metavar="INPUT", type=click.Path(readable=False, path_type=Path), callback=no_pipe
+)
 @options.restoration_flags
 @click.option(
     "--crop",
@@ -32,6 +34,7 @@ _SIDE = 288
     "-o",
     "--output",
     type=click.Path(dir_okay=False, readable=False, path_type=Path),
+    callback=no_pipe,
     help="The sheet, a PNG or JPEG file; by default restored/NAME.sweep.png.",
 )
 @click.option("--overwrite", is_flag=True, help="Replace a file that is not a sheet of ours.")

@@ -27,11 +27,24 @@ class ImageFile(click.Path):
 
         if self.stems and STEM in str(value):
             return Path(value)
-        if Path(value).is_fifo():
-            self.fail(f"{value} is a pipe; save it as a file first", param, ctx)
+        no_pipe(ctx, param, value)
         if not is_image_folder(file := split_part(Path(value))[0]):
             super().convert(file, param, ctx)
         return Path(value)
+
+
+def no_pipe(context: click.Context | None, flag: click.Parameter | None, value: Any) -> Any:
+    """For a file that is read more than once, or written under another name and then renamed."""
+    if value is not None and (str(value) == "-" or _is_fifo(Path(value))):
+        raise click.BadParameter(f"{value} is a pipe, and only a file will do here", context, flag)
+    return value
+
+
+def _is_fifo(path: Path) -> bool:
+    try:
+        return path.is_fifo()
+    except OSError:  # Whoever opens it says what else is wrong with it.
+        return False
 
 
 def last_given(context: click.Context, flag: click.Parameter, given: tuple[str, ...]) -> str | None:

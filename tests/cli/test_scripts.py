@@ -91,6 +91,29 @@ def test_named_pipes_and_descriptors(deblur, scene):
         assert "is a pipe" in deblur(f"run a.png {flags}", status=2).stderr
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs named pipes")
+@pytest.mark.parametrize(
+    "line",
+    [
+        "sweep - -k disk:radius=1..2",
+        "sweep pipe.png -k disk:radius=1..2",
+        "sweep a.png -k disk:radius=1..2 -o pipe.png --overwrite",
+        "kernel -",
+        "kernel pipe.png[2]",
+        "kernel box:size=3 -o pipe.png",
+        "kernel box:size=3 --plot pipe.png",
+        "kernel box:size=3 --like pipe.png",
+        "compare - -k box:size=3",
+        "sense pipe.png a.png",
+        "reproduce poisson --image pipe.png",
+    ],
+)
+def test_a_command_that_needs_a_file_refuses_a_pipe(deblur, scene, line):
+    scene("a.png"), os.mkfifo("pipe.png")
+    assert "is a pipe" in deblur(line, status=2).stderr
+    assert Path("pipe.png").is_fifo()
+
+
 @pytest.mark.parametrize(
     ("words", "content", "message"),
     [

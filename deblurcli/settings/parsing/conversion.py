@@ -11,7 +11,15 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from deblurcli.settings.parsing import schema
 from deblurcli.settings.parsing import shorthands as spec
-from deblurcli.settings.parsing.place import Place, fold, match, quoted, suggestion, unknown
+from deblurcli.settings.parsing.place import (
+    Place,
+    fold,
+    match,
+    quoted,
+    split_part,
+    suggestion,
+    unknown,
+)
 from deblurcli.settings.parsing.schema import Choice, types, words
 from deblurcli.settings.parsing.shorthands import expand_section
 
@@ -61,7 +69,7 @@ def build(model: type[Model], section: Mapping[Any, Any], place: Place) -> Model
     }
     for path in (value for value in values.values() if isinstance(value, Path)):
         with suppress(OSError):  # Whoever reads it says what else is wrong with it.
-            if path.is_fifo():
+            if split_part(path)[0].is_fifo():
                 raise place.error(f"{path} is a pipe; save it as a file first")
     for key, field in fields.items():
         if field.is_required() and key not in values:
