@@ -9,7 +9,7 @@ import click
 
 from deblurcli.cli.options import DisplayFlags
 from deblurcli.cli.text import printable, say
-from deblurcli.experiments.experiment import Cell, Outcome, Table
+from deblurcli.experiments.experiment import Outcome
 
 if TYPE_CHECKING:
     from deblurcli.experiments.folder import Folder
@@ -35,24 +35,9 @@ def deliver(outcome: Outcome, folder: "Folder", display: DisplayFlags, **about: 
 
 def _lines(outcome: Outcome) -> Iterator[str]:
     for table in outcome.tables:
-        yield from (table.title, "", *_aligned(table), "")
+        rows = ("  ".join(row).rstrip() for row in table.aligned())
+        yield from (table.title, "", *rows, "")
     for note in outcome.notes:
         yield from textwrap.wrap(
             note, 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
         )
-
-
-def _aligned(table: Table) -> list[str]:
-    columns = []
-    for n, column in enumerate(table.columns):
-        cells = [row[n] for row in table.rows]
-        texts = [column.name, *(_text(cell, column.format) for cell in cells)]
-        pad = str.ljust if any(isinstance(cell, str) for cell in cells) else str.rjust
-        columns.append([pad(text, max(map(len, texts))) for text in texts])
-    return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
-
-
-def _text(cell: Cell, spec: str) -> str:
-    if cell is None:
-        return "-"
-    return format(cell, spec) if isinstance(cell, float) else str(cell)

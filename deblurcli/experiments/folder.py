@@ -1,6 +1,5 @@
 """An outcome as files, and as JSON."""
 
-import csv
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,6 +11,7 @@ from deblurcli.errors import SettingsError
 from deblurcli.experiments.experiment import Cell, Outcome, Plot, Table
 from deblurcli.experiments.figure import draw
 from deblurcli.files.storage.atomic import replacing
+from deblurcli.records.sheets import write_rows
 
 _CURVE_HEADER = ("problem", "method", "iteration", "seconds", "objective", "gap", "psnr")
 
@@ -101,18 +101,8 @@ def _curve_rows(plots: Iterable[Plot]) -> Iterator[tuple[Cell, ...]]:
 
 
 def _write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
-    with (
-        replacing(path) as temporary,
-        temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
-    ):
-        writer = csv.writer(file)
-        writer.writerow(header)
-        writer.writerows(map(_inert, row) for row in rows)
-
-
-def _inert(cell: Cell) -> Cell:
-    """A file's name must not become a spreadsheet's formula."""
-    return f"'{cell}" if isinstance(cell, str) and re.match(r" *[-=+@]", cell) else cell
+    with replacing(path) as temporary:
+        write_rows(temporary, header, rows)
 
 
 def _markdown(outcome: Outcome) -> Iterator[str]:

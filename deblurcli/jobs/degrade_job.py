@@ -1,6 +1,5 @@
 """The job of `deblur degrade`: a clean file in, a blurred and noisy one out."""
 
-import hashlib
 import os
 import time
 from dataclasses import dataclass, replace
@@ -19,7 +18,7 @@ from deblurcli.jobs.task_images import (
     output_warnings,
     read_input,
 )
-from deblurcli.pipeline.degradation import degrade_array
+from deblurcli.pipeline.degradation import degrade_array, noise_source
 from deblurcli.psf.fit import Fitted, fit_kernel
 from deblurcli.psf.taps import Psf
 from deblurcli.records.checksums import Checksums, array_checksum, file_checksum, image_checksum
@@ -52,7 +51,7 @@ class DegradeJob:
     def perform(self, task: Task, watch: Watcher | None, claim: Claim) -> Record:
         began = time.perf_counter()
         source = read_input(task.input, self.axes)
-        rng = self._rng(task)
+        rng = noise_source(self.seed, task.name)
         output, (preset, psf, _) = self._degraded(source, task, rng)
         further = (self._degraded(each, task, rng)[0] for each in further_images(source, output))
         output = replace(output, further=tuple(further))
@@ -82,8 +81,3 @@ class DegradeJob:
         fitted = fit_kernel(with_stem(self.preset, task.stem), [Exposure(source)], self.psf)
         image = degrade_array(source.pixels, source.axes, fitted.given, fitted.preset, rng)
         return filled(blank, image), fitted
-
-    def _rng(self, task: Task) -> np.random.Generator:
-        """Seeded by name too, so that a file's noise owes nothing to the rest of its batch."""
-        name = hashlib.sha256(os.fsencode(task.name.as_posix())).digest()
-        return np.random.default_rng([self.seed, int.from_bytes(name)])

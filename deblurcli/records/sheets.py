@@ -1,11 +1,11 @@
 """An image's CSV files, and the records that wait for a batch's summary and report."""
 
 import csv
-import io
 import pickle
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 from deblurcli.pipeline.result import Point
@@ -17,13 +17,18 @@ _SPOOL_BYTES = 1 << 18
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+def write_rows(path: Path, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    """Write a CSV file, straight to `path`."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(map(as_text, row) for row in chain([header], rows))
+
+
 def write_log(path: Path, history: Iterable[Row]) -> None:
-    """Write a row for each iteration, straight to `path`."""
-    path.write_bytes(_encoded([Row._fields, *history]))
+    write_rows(path, Row._fields, history)
 
 
 def write_points(path: Path, points: Iterable[Point]) -> None:
-    path.write_bytes(_encoded([Point._fields, *points]))
+    write_rows(path, Point._fields, points)
 
 
 class Spool:
@@ -61,9 +66,3 @@ def as_text(cell: object) -> str:
         return "" if cell is None else str(cell)
     text = cell.encode("utf-8", "backslashreplace").decode()
     return "'" + text if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
-
-
-def _encoded(rows: Iterable[Iterable[object]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text).writerows(map(as_text, row) for row in rows)
-    return text.getvalue().encode()
