@@ -73,7 +73,9 @@ def test_scores_do_not_depend_on_the_pieces(monkeypatch):
     expected = quality.measure(*arguments)
     monkeypatch.setattr(mapped, "PIECE", 1000)
     monkeypatch.setattr(quality, "_BLOCK", 17)
-    assert quality.measure(*arguments) == pytest.approx(expected, rel=1e-12)
+    pieced = quality.measure(*arguments)
+    assert pieced[:3] == pytest.approx(expected[:3], rel=1e-12)
+    assert pieced[3:] == expected[3:]
 
 
 def test_a_full_disk_is_an_error(tmp_path, monkeypatch):
