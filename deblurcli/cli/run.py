@@ -51,7 +51,7 @@ from deblurcli.runtime.threads import hold_blas
     "--log-every",
     type=click.IntRange(min=1),
     metavar="N",
-    help="Log the objective every N iterations. By default, as often as is cheap.",
+    help="Log the objective every N iterations. By default, every 20.",
 )
 @options.display_flags
 def run(
