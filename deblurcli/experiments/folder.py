@@ -10,8 +10,8 @@ from typing import Any
 from deblurcli.errors import SettingsError
 from deblurcli.experiments.experiment import Cell, Outcome, Plot, Table
 from deblurcli.experiments.figure import draw
+from deblurcli.files.spreadsheet import write_rows
 from deblurcli.files.storage.atomic import replacing
-from deblurcli.records.sheets import write_rows
 
 _CURVE_HEADER = ("problem", "method", "iteration", "seconds", "objective", "gap", "psnr")
 

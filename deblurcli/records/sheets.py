@@ -1,26 +1,18 @@
 """An image's CSV files, and the records that wait for a batch's summary and report."""
 
-import csv
 import pickle
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import chain
 from pathlib import Path
 
+from deblurcli.files.spreadsheet import write_rows
 from deblurcli.pipeline.result import Point
 from deblurcli.records.record import Record
 from deblurcli.records.task import Task
 from deblurcli.solvers.driver import Row
 
 _SPOOL_BYTES = 1 << 18
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-def write_rows(path: Path, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
-    """Write a CSV file, straight to `path`."""
-    with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows(map(as_text, row) for row in chain([header], rows))
 
 
 def write_log(path: Path, history: Iterable[Row]) -> None:
@@ -58,11 +50,3 @@ class Spool:
     def close(self) -> None:
         with suppress(OSError):
             self._file.close()
-
-
-def as_text(cell: object) -> str:
-    """A cell that is valid UTF-8, and that a spreadsheet will not run as a formula."""
-    if not isinstance(cell, str):
-        return "" if cell is None else str(cell)
-    text = cell.encode("utf-8", "backslashreplace").decode()
-    return "'" + text if text.lstrip(" ").startswith(_FORMULA_STARTS) else text

@@ -6,10 +6,11 @@ from collections import defaultdict
 from itertools import filterfalse
 from pathlib import Path
 
+from deblurcli.files.spreadsheet import as_text
 from deblurcli.files.storage.atomic import replacing
 from deblurcli.files.storage.turns import turn_at
 from deblurcli.records.record import Record, kernel_spec, read_record, score_spec, section_spec
-from deblurcli.records.sheets import Spool, as_text
+from deblurcli.records.sheets import Spool
 from deblurcli.records.task import Task
 
 _NAMES = ("input", "output", "status")
