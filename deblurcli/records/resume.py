@@ -96,6 +96,8 @@ def _changes(settings: dict[str, Any], record: Record) -> str:
         then = _flat(record.requested.settings)
     else:  # Of an earlier version's settings, only the resolved ones are known.
         then, now = resolved, {key: value for key, value in now.items() if value != "auto"}
+    # What an `auto` section left to the image has no key of its own among those asked for.
+    then = {key: resolved[key] for key in resolved if now.get(key) != "auto"} | then
     changes = [
         f"{key.removesuffix('.type')} was {then[key]}, now {value}"
         for key, value in now.items()

@@ -54,6 +54,7 @@ def test_a_name_that_another_input_took_is_named_even_when_quiet(deblur, monkeyp
         ("--max-iter 4", "(tolerances.max_iter was 3, now 4)"),
         ("--algorithm chambolle-pock", "algorithm was auto, now chambolle-pock"),
         ("--regulariser tv:weight=9", "weight was auto, now 9"),
+        ("--noise gaussian:sigma=77", "now 77"),
         ("--reference y.npy", "different reference"),
         ("--reference x.npy --score border=1", "different score"),
     ],
