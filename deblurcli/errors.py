@@ -15,3 +15,7 @@ class InputError(DeblurError, ValueError):
 
 class DivergedError(DeblurError):
     """A solve whose iterates blew up."""
+
+
+class ComplexValuesError(InputError):
+    """The file was read, but holds complex numbers."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from deblurcli.errors import InputError
+from deblurcli.errors import ComplexValuesError, InputError
 from deblurcli.files.crop import Crop, whole
 from deblurcli.files.formats import planes
 from deblurcli.files.formats.fits.reader import HEADER
@@ -19,10 +19,6 @@ from deblurcli.settings.parsing.place import split_part
 
 _MIRRORED_ROWS = 4
 """An EXIF orientation."""
-
-
-class ComplexValuesError(InputError):
-    """The file was read, but holds complex numbers."""
 
 
 def read_image(path: Path) -> Picture:

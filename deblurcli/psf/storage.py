@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from deblurcli.errors import InputError, SettingsError
+from deblurcli.errors import ComplexValuesError, InputError, SettingsError
 from deblurcli.files.formats import delimited, matlab, npy
 from deblurcli.files.formats.table import format_of_content, format_of_name
-from deblurcli.files.images import ComplexValuesError, read_image, write_image
+from deblurcli.files.images import read_image, write_image
 from deblurcli.files.picture import Metadata, Picture
 from deblurcli.files.pixels import as_rgb, cast, full_scale
 from deblurcli.files.storage.atomic import replacing

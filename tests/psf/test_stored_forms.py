@@ -99,7 +99,9 @@ def test_an_otf_is_named(deblur):
     np.save("k.npy", otf)
     savemat("k.mat", {"H": otf})
     tifffile.imwrite("k.tif", otf.astype(np.complex64))
-    for name in ("k.npy", "k.mat", "k.tif"):
+    np.savetxt("k.txt", otf)
+    Path("k.csv").write_text("1+0i,0.5-0.1i\n0.5+0.1i,0.2+0i\n")
+    for name in ("k.npy", "k.mat", "k.tif", "k.txt", "k.csv"):
         assert "OTF" in deblur(f"kernel {name}", status=2).output
     for values in (np.abs(otf), np.fft.fftshift(np.abs(otf))):
         np.save("k.npy", values)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from deblurcli.errors import SettingsError
+from deblurcli.errors import ComplexValuesError, SettingsError
 from deblurcli.settings.parsing.place import quoted
 from deblurcli.settings.parsing.text import read_text
 
@@ -15,6 +15,8 @@ MAX_BYTES = 64 << 20
 
 _WORD_FIRST = re.compile(r"""["'\s,;]*(?!(nan|inf)\b)[^\W\d]""", re.I)
 _SPACED_NUMBERS = re.compile(r"""[\w."]\s+[-+.\w"]""")
+_COMPLEX = re.compile(r"\d[ij]\)?$")
+"""The end of a complex number, as MATLAB and NumPy write it."""
 _COMMENT = re.compile(r"#(?!N/A\b|[A-Z/0]+[!?]|##+\s*[,;\t]\s*[-+.\d]).*")
 """A spreadsheet's `#N/A`, `#DIV/0!` or `####` is a bad cell, not the start of a comment."""
 _PLAIN = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-")}
@@ -47,8 +49,10 @@ def read_table(path: Path) -> np.ndarray:
     for number, cells in rows[first:]:
         row = [_number(cell) for cell in cells]
         if None in row:
-            cell = quoted(cells[row.index(None)])
-            raise SettingsError(f"{path}, line {number}: {cell} is not a number")
+            cell = cells[row.index(None)]
+            if _COMPLEX.search(cell):
+                raise ComplexValuesError(f"{path}, line {number}: {quoted(cell)} is complex")
+            raise SettingsError(f"{path}, line {number}: {quoted(cell)} is not a number")
         if len(row) != width:
             raise SettingsError(
                 f"{path}, line {number}: has {len(row)} values, but the first row has {width}"
