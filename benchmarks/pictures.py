@@ -1,7 +1,8 @@
-"""Draw the README's photograph and stack, before and after: `python -m benchmarks.pictures`."""
+"""Draw the README's pictures, before and after: `python -m benchmarks.pictures`."""
 
 import io
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from PIL import Image
@@ -10,15 +11,27 @@ from skimage import data
 
 from benchmarks.peers import stacks
 from deblurcli import restore
+from deblurcli.cli.main import main
 from deblurcli.model import srgb
 from training.kernels import hand_paths, trace
 
-FOLDER = Path(__file__).parents[1] / "docs" / "images"
+ROOT = Path(__file__).parents[1]
+FOLDER = ROOT / "docs" / "images"
 
 
 def save(name: str, before: np.ndarray, after: np.ndarray) -> None:
     both = np.hstack([before, np.full_like(before[:, :4], 255), after])
     Image.fromarray(both.round().clip(0, 255).astype(np.uint8)).save(FOLDER / name, quality=90)
+
+
+def sample() -> None:
+    blurred = ROOT / "sample_images" / "blurred" / "camera.png"
+    with TemporaryDirectory() as folder:
+        sharp = Path(folder, "sharp.png")
+        main(
+            ["run", str(blurred), "-k", "gaussian:sigma=2", "-o", str(sharp)], standalone_mode=False
+        )
+        save("sample.jpg", *(np.asarray(Image.open(each)) for each in (blurred, sharp)))
 
 
 def photograph() -> None:
@@ -41,5 +54,6 @@ def stack() -> None:
 
 
 if __name__ == "__main__":
+    sample()
     photograph()
     stack()

@@ -73,8 +73,13 @@ def samples(tmp_path_factory):
     for name, array in (("M", matrix), ("y", matrix @ signal), ("truth", signal)):
         np.save(folder / f"{name}.npy", array)
         np.savetxt(folder / f"{name}.csv", array, delimiter=",")
-    (preset,) = blocks("yaml", [ROOT / "docs/recipes.md"])
-    (folder / "mine.yaml").write_text(preset.values[0])
+    for path in ROOT.glob("sample_images/*/*.*"):
+        if path.parent.name in ("blurred", "truth"):
+            (small := folder / path.relative_to(ROOT)).parent.mkdir(parents=True, exist_ok=True)
+            iio.imwrite(small, iio.imread(path)[100:132, 100:132])
+    for name, page in (("mine.yaml", "docs/recipes.md"), ("tv.yaml", "README.md")):
+        (preset,) = blocks("yaml", [ROOT / page])
+        (folder / name).write_text(preset.values[0])
     return folder
 
 
@@ -155,3 +160,9 @@ def test_links_resolve(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_readme_opens_by_restoring_a_shipped_sample(scratch):
+    (words,) = [w for w in commands(blocks("shell")[0].values[0]) if w[0] == "deblur"]
+    invoke(words[1:])
+    assert iio.imread(words[-1]).shape == iio.imread(words[2]).shape
