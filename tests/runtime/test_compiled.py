@@ -4,6 +4,7 @@ import errno
 import runpy
 import sys
 import tomllib
+from itertools import chain
 from pathlib import Path
 
 import numba
@@ -100,16 +101,23 @@ def test_a_compiler_that_is_switched_off_is_named(start, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "last", "later"), [("llvmlite", "0.45.1", "0.46.0"), ("numba", "0.62.1", "0.63.0")]
+    ("name", "last", "later"),
+    [
+        ("llvmlite", "0.45.1", "0.46.0"),
+        ("numba", "0.62.1", "0.63.0"),
+        ("pylibCZIrw", "5.1.1", "6.1.0"),
+        ("rawpy", "0.25.1", "0.28.0"),
+    ],
 )
 def test_only_an_intel_mac_is_held_to_its_last_wheels(name, last, later):
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    required = [*project["dependencies"], *chain(*project["optional-dependencies"].values())]
 
     def allows(version, system, machine):
         here = {"sys_platform": system, "platform_machine": machine}
         return all(
             version in each.specifier
-            for each in map(Requirement, project["dependencies"])
+            for each in map(Requirement, required)
             if each.name == name and (not each.marker or each.marker.evaluate(here))
         )
 
