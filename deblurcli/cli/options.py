@@ -230,7 +230,8 @@ _SOLUTION: tuple[Decorator, ...] = (
     click.option(
         "--spacing",
         metavar="Z,Y,X",
-        help="The size of a voxel in micrometres; by default what the file says.",
+        help="The size of a voxel, like 300nm,130nm,130nm; by default the kernel's or the file's. "
+        "Bare numbers are proportions, or micrometres for a microscope's kernel.",
     ),
     click.option(
         "--tile",

@@ -50,6 +50,8 @@ class Metadata:
     """Neighbouring pixels lie under the different colour filters of a 2 x 2 pattern."""
     microscope: bool = False
     """It comes from a microscope, so a TIFF of it is an OME-TIFF."""
+    guessed_depth: bool = False
+    """Neither the file nor the user says that the axis called Z is depth."""
     notes: tuple[str, ...] = ()
     """Warnings of what was not read, or not as it should have been."""
     channel_names: tuple[str, ...] = ()

@@ -10,6 +10,7 @@ from deblurcli.files.images import write_image
 from deblurcli.files.picture import Picture
 from deblurcli.files.storage.atomic import replacing_all
 from deblurcli.image.exposure import Exposure
+from deblurcli.jobs.calibration import calibrated, voxel_size
 from deblurcli.jobs.job import Cost
 from deblurcli.jobs.task_images import (
     blank_output,
@@ -52,7 +53,8 @@ class DegradeJob:
         began = time.perf_counter()
         source = read_input(task.input, self.axes)
         rng = noise_source(self.seed, task.name)
-        output, (preset, psf, _) = self._degraded(source, task, rng)
+        output, fitted = self._degraded(source, task, rng)
+        preset, psf, _ = fitted
         further = (self._degraded(each, task, rng)[0] for each in further_images(source, output))
         output = replace(output, further=tuple(further))
         task.output.parent.mkdir(parents=True, exist_ok=True)
@@ -63,12 +65,16 @@ class DegradeJob:
                 kernel=array_checksum(psf.taps),
                 output=file_checksum(image_file),
             )
+        remarks = *psf.warnings, *fitted.psf.warnings
         return Record(
             str(task.input),
             str(task.output),
             "degraded",
-            warnings=(*psf.warnings, *output_warnings(source, output, task), *lost),
+            warnings=tuple(
+                dict.fromkeys((*remarks, *output_warnings(source, output, task), *lost))
+            ),
             seconds=time.perf_counter() - began,
+            voxel_size=voxel_size(source, fitted) or None,
             seed=self.seed,
             preset=dump_preset(preset),
             checksums=checksums,
@@ -80,4 +86,4 @@ class DegradeJob:
         blank = blank_output(source, task, self.dtype)
         fitted = fit_kernel(with_stem(self.preset, task.stem), [Exposure(source)], self.psf)
         image = degrade_array(source.pixels, source.axes, fitted.given, fitted.preset, rng)
-        return filled(blank, image), fitted
+        return filled(calibrated(blank, fitted), image), fitted

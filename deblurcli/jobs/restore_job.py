@@ -22,14 +22,16 @@ from deblurcli.image.exposure import Exposure
 from deblurcli.image.layout import Layout
 from deblurcli.image.quality import Quality, check_border, measure
 from deblurcli.jobs import several, task_images
+from deblurcli.jobs.calibration import calibrated, unwritten, voxel_size
 from deblurcli.jobs.job import Cost
 from deblurcli.pipeline.restoration import Resources, restore_exposure
 from deblurcli.pipeline.result import Result
 from deblurcli.pipeline.tiles import surroundings
 from deblurcli.priors.table import PRIORS
-from deblurcli.psf.fit import Fitted, fit_kernel, mismatches, spacing_of
+from deblurcli.psf.fit import Fitted, fit_kernel, mismatches
 from deblurcli.psf.table import kernel_files
 from deblurcli.psf.taps import Psf
+from deblurcli.psf.voxel import scale_of
 from deblurcli.records.checksums import Checksums, array_checksum, file_checksum, image_checksum
 from deblurcli.records.claim import Claim
 from deblurcli.records.record import Record, Requested
@@ -179,8 +181,10 @@ class RestoreJob:
             preset = preset.replace(linear_light=False)
         if part.further and (task.extras or reference):
             warnings.append("--save and --reference cover only the file's first image")
-        warnings[:0] = *given.warnings, *mismatches(given, spacing_of(preset, exposure.picture))
-        warnings += task_images.output_warnings(part, blank, task)
+        warnings[:0] = *given.warnings, *mismatches(given, scale_of(preset, exposure.picture))
+        kernel = Fitted(preset, given, psf)
+        blank = calibrated(blank, kernel)
+        warnings += *task_images.output_warnings(part, blank, task), *unwritten(blank, kernel)
         task.output.parent.mkdir(parents=True, exist_ok=True)
         if not os.access(task.output.parent, os.W_OK):
             raise InputError(f"the folder {task.output.parent} is read-only")
@@ -191,11 +195,12 @@ class RestoreJob:
             variance=str(self.variance) if self.variance else None,
             reference=str(reference) if reference else None,
             crop=tuple(self.crop) if self.crop else None,
+            voxel_size=voxel_size(part, kernel) or None,
             extras={name: str(task.extra(name)) for name in task.extras} or None,
             requested=self._requested(task),
             checksums=self._checksums(task, given),
         )
-        return _Work(exposure, Fitted(preset, given, psf), blank, record)
+        return _Work(exposure, kernel, blank, record)
 
     def _further(self, task: Task, first: _Work) -> Iterator[_Work]:
         """Each has its own settings and pixel size, but a blind kernel is the first's."""
@@ -209,9 +214,9 @@ class RestoreJob:
                 kernel = kernel._replace(
                     preset=kernel.preset.replace(kernel=first.kernel.preset.kernel)
                 )
-            yield _Work(
-                exposure, kernel, task_images.blank_output(picture, task, self.dtype), first.record
-            )
+            blank = calibrated(task_images.blank_output(picture, task, self.dtype), kernel)
+            record = replace(first.record, voxel_size=voxel_size(picture, kernel) or None)
+            yield _Work(exposure, kernel, blank, record)
 
     def _solve(self, task: Task, work: _Work, monitor: Monitor) -> Result:
         picture, (preset, given, psf) = work.exposure.picture, work.kernel
@@ -249,9 +254,9 @@ class RestoreJob:
             lost = write_image(image_file, output)
             write_log(log_file, result.history)
             record = _with_result(work.record.describing(output), result, work.kernel.psf, lost)
-            record = replace(
-                record, further=tuple(map(several.entry, further, results[1:])) or None
-            )
+            sizes = (each.record.voxel_size for each in works[1:])
+            entries = tuple(map(several.entry, further, results[1:], sizes))
+            record = replace(record, further=entries or None)
             sums = {"output": file_checksum(image_file), "log": file_checksum(log_file)}
             for name, file in zip(task.extras, others[bool(estimate) :], strict=True):
                 task_images.write_extra(file, name, task, output, result)

@@ -35,12 +35,13 @@ def joined(results: Sequence[Result]) -> Result:
     )
 
 
-def entry(output: Picture, result: Result) -> dict[str, Any]:
+def entry(output: Picture, result: Result, voxel_size: dict[str, float] | None) -> dict[str, Any]:
     """For the record's `further`."""
     return {
         "name": output.name,
         "shape": output.pixels.shape,
         "axes": output.axes,
+        "voxel_size": voxel_size,
         "verdict": result.verdict,
         "preset": dump_preset(result.preset),
     }

@@ -1,7 +1,7 @@
 """Restore an image: find what is data, then choose, solve and check each channel."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -28,9 +28,9 @@ from deblurcli.pipeline.result import Result
 from deblurcli.pipeline.tiles import choose_tiling
 from deblurcli.priors.sky import target_fwhm
 from deblurcli.psf.taps import MAX_COLOURS, Psf
+from deblurcli.psf.voxel import voxel_of
 from deblurcli.settings.loader import with_target
 from deblurcli.settings.preset import Preset, Resolved
-from deblurcli.settings.section import chosen
 from deblurcli.solvers.driver import Monitor
 
 
@@ -58,7 +58,7 @@ def restore_exposure(exposure: Exposure, psf: Psf, preset: Preset, resources: Re
         preset = with_target(preset, target_fwhm(psf.taps))
     if truth is not None and truth.shape != source.pixels.shape:
         raise InputError(f"the reference has shape {truth.shape}, the image {source.pixels.shape}")
-    preset = preset.replace(spacing=chosen(preset.spacing, _voxel(picture.metadata.spacing)))
+    preset = preset.replace(spacing=voxel_of(preset, picture).proportions)
     surveyed = _survey_channels(source, psf, preset)
     presets = [known.choose() for known in surveyed]
     remarks = [
@@ -150,11 +150,6 @@ def _result(
         points=tuple(point for part in parts for point in part.points),
         layers=parts[0].canvas.layers if parts else {},
     )
-
-
-def _voxel(spacing: Mapping[str, float]) -> tuple[float, float, float]:
-    known = all(spacing.get(axis, 0) > 0 for axis in "ZYX")
-    return (spacing["Z"], spacing["Y"], spacing["X"]) if known else (1.0, 1.0, 1.0)
 
 
 def _changes_nothing(psf: Psf, preset: Preset) -> bool:

@@ -16,14 +16,12 @@ from deblurcli.image.exposure import Exposure
 from deblurcli.image.mosaic import levelled
 from deblurcli.image.source import Source
 from deblurcli.psf.stated import with_stated_optics
-from deblurcli.psf.storage import sampling
-from deblurcli.psf.table import KERNELS, build_psf, completed
+from deblurcli.psf.table import KERNELS, build_psf
 from deblurcli.psf.taps import SAME_SPACING, Psf, suited, warned
+from deblurcli.psf.voxel import misshapen, sampled, scale_of, voxel_of
 from deblurcli.settings.preset import Preset
 from deblurcli.settings.sections.kernels import ChannelKernels
 
-_UNCALIBRATED = (1.0, 1.0, 1.0)
-"""What a record says of an image whose spacing is not known."""
 _EVIDENCE = 512
 """A smaller crop is widened to about this side, as it says too little of a blind kernel."""
 
@@ -50,7 +48,7 @@ def fit_kernel(
     picture = exposures[0].picture
     if preset.linear_light == "auto" and not _may_be_srgb(picture):
         preset = preset.replace(linear_light=False)
-    stored = preset.replace(linear_light=False)
+    stored, voxel = preset.replace(linear_light=False), voxel_of(preset, picture)
     if preset.kernel is None:
         if known is None:
             raise SettingsError("no kernel was given")
@@ -60,7 +58,7 @@ def fit_kernel(
         known = known or own_stars(open_source(Exposure(picture), preset)[0], preset.kernel)
     elif preset.kernel.type != "blind":
         kernel, notes = with_stated_optics(preset.kernel, picture)
-        kernel = completed(kernel, spacing_of(preset, picture))
+        kernel = sampled(kernel, preset, picture)
         preset, known = preset.replace(kernel=kernel), known or build_psf(kernel)
         known = replace(known, warnings=(*notes, *known.warnings))
     elif known is None:
@@ -73,7 +71,8 @@ def fit_kernel(
         preset, known = estimate_psf(
             [open_source(each, stored)[0] for each in exposures], preset, picture.format
         )
-    psf = suited(known, picture.pixels.shape, picture.axes)
+    psf = suited(known, picture.pixels.shape, picture.axes, picture.metadata.guessed_depth)
+    psf = warned(psf, *voxel.conflicts, *(misshapen(voxel) if len(psf.size) == 3 else ()))
     if preset.linear_light == "auto":
         preset = preset.replace(
             linear_light=_mixes_light(open_source(exposures[0], stored)[0], psf, picture.format)
@@ -132,19 +131,12 @@ def common_psf(preset: Preset) -> Psf | None:
     if KERNELS[preset.kernel.type].per_image(preset.kernel):
         return None
     try:
-        kernel = completed(preset.kernel, spacing_of(preset))
+        kernel = sampled(preset.kernel, preset, None)
     except InputError:
-        if spacing_of(preset):
+        if len(scale_of(preset, None)) == 3:  # No file could add to it.
             raise
         return None
     return build_psf(kernel)
-
-
-def spacing_of(preset: Preset, picture: Picture | None = None) -> dict[str, float]:
-    """Micrometres by axis letter: the preset's if it gives any, else the file's."""
-    if preset.spacing != "auto" and preset.spacing != _UNCALIBRATED:
-        return dict(zip("ZYX", preset.spacing, strict=True))
-    return sampling(picture) if picture else {}
 
 
 def mismatches(psf: Psf, spacing: Mapping[str, float]) -> list[str]:

@@ -165,8 +165,9 @@ def by_channel(values: np.ndarray, axes: str) -> np.ndarray:
     return values[:, 0] if values.shape[1] == 1 else values
 
 
-def suited(psf: Psf, shape: Sequence[int], axes: str) -> Psf:
+def suited(psf: Psf, shape: Sequence[int], axes: str, guessed_depth: bool = False) -> Psf:
     """The reading of a kernel that fits an image: as a volume, or as one kernel a channel."""
+    axes = axes.replace("Z", "Q") if guessed_depth else axes
     if psf.as_channels is not None:
         count = psf.as_channels.channels
         matches = any(axis in "CS" and n == count for axis, n in zip(axes, shape, strict=True))

@@ -81,6 +81,8 @@ class Record:
     reference: str | None = None
     crop: tuple[int, ...] | None = None
     """X, Y, width and height of the part of the input that was restored."""
+    voxel_size: dict[str, float] | None = None
+    """Micrometres by axis letter, where they are known."""
     kernel_file: str | None = None
     """Where an estimated kernel was saved."""
     kernel_fit: dict[str, Any] | None = None
@@ -90,7 +92,7 @@ class Record:
     extras: dict[str, str] | None = None
     """Where the sky model's points, starless scene and residual were saved."""
     further: tuple[dict[str, Any], ...] | None = None
-    """The `name`, `shape`, `axes`, `verdict` and `preset` of each image after the file's first."""
+    """Of a file's later images: `name`, `shape`, `axes`, `voxel_size`, `verdict`, `preset`."""
     seed: int | None = None
     preset: dict[str, Any] | None = None
     requested: Requested | None = None

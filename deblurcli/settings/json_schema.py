@@ -29,6 +29,9 @@ def preset_schema() -> Schema:
     open_side = {"type": "string", "pattern": r"^([-+]?\.?inf(inity)?|none|null|)$"}
     side = {"anyOf": [{"type": ["number", "null"]}, _EXPONENT, open_side]}
     keys["bounds"]["anyOf"].append({"type": "array", "items": side, "minItems": 2, "maxItems": 2})
+    length = {"type": "string", "pattern": rf"^{_NUMERAL} *[nuµμ]m$"}
+    lengths = {"type": "array", "items": length, "minItems": 3, "maxItems": 3}
+    keys["spacing"]["anyOf"].append(lengths)
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "deblur preset",

@@ -13,7 +13,7 @@ from deblurcli.settings.parsing import schema
 from deblurcli.settings.parsing.conversion import convert, entries, values_of
 from deblurcli.settings.parsing.document import read_document
 from deblurcli.settings.parsing.place import Place, fold, match, quoted, suggestion
-from deblurcli.settings.parsing.shorthands import expand_bounds
+from deblurcli.settings.parsing.shorthands import expand_bounds, expand_spacing
 from deblurcli.settings.preset import ChannelSettings, Preset, Tolerances
 from deblurcli.settings.sections.objective import SkyTerm
 from deblurcli.settings.shipped import paper_names, preset_names, preset_path
@@ -40,16 +40,17 @@ def load_preset(
         sections = _read(_locate("default" if source is None else source, place), (), image)
     given = {key: value for key, value in overrides.items() if value is not None}
     fwhm = given.pop("target_fwhm", None)
-    limits, replaced = {}, set()
+    limits: dict[str, Any] = {}
+    replaced: dict[str, Any] = {}
     for key, value, inner in entries(given, [*schema.fields(Preset), *_TOLERANCES], place):
         if key in _TOLERANCES:
             limits[key] = convert(value, schema.accepted(Tolerances, key), inner)
         else:
-            sections[key] = _section(key, value, inner)
-            replaced.add(key)
+            _set(replaced, key, value, inner)
+    sections |= replaced
     sections["tolerances"] = sections.get("tolerances", Tolerances()).replace(**limits)
     sections["per_channel"] = tuple(
-        _overridden(own, replaced, limits) for own in sections.get("per_channel", ())
+        _overridden(own, set(replaced), limits) for own in sections.get("per_channel", ())
     )
     preset = Preset.model_construct(**sections)  # Each section has been checked.
     return (
@@ -86,6 +87,8 @@ def dump_preset(preset: Preset) -> dict[str, Any]:
     """Data for JSON or YAML, from which `load_preset` gives back the same preset."""
     data = _plain(preset)
     data["regulariser"] = data["regulariser"] or "none"
+    if not preset.spacing_unit:  # Settings without one keep the checksum that they always had.
+        del data["spacing_unit"]
     return data
 
 
@@ -131,7 +134,7 @@ def _read(path: Path, children: tuple[Path, ...], image: int = 0) -> dict[str, A
     own: dict[str, Any] = {}
     for key, value, inner in entries(data, [*schema.fields(Preset), "extends"], place):
         if key != "extends":
-            own[key] = _section(key, value, inner)
+            _set(own, key, value, inner)
         elif value is not None:
             inherited = _read_parent(value, (*children, path), inner)
     if "tolerances" in own and "tolerances" in inherited:
@@ -162,6 +165,15 @@ def _check_version(data: Mapping[str, Any], place: Place) -> None:
                 f"this preset is version {text}, but this deblur reads up to version {newest}; "
                 "upgrade deblurcli"
             )
+
+
+def _set(sections: dict[str, Any], key: str, value: object, place: Place) -> None:
+    """A new `spacing` brings its own unit, or none: it never inherits one."""
+    if key == "spacing":
+        value, unit = expand_spacing(value, place)
+        sections["spacing_unit"] = unit or sections.get("spacing_unit")
+    if key != "spacing_unit" or not sections.get(key):
+        sections[key] = _section(key, value, place)
 
 
 def _section(key: str, value: object, place: Place) -> Any:

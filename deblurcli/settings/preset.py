@@ -64,7 +64,9 @@ class Preset(Section):
     tolerances: Tolerances = Tolerances()
     precision: Precision = "auto"
     spacing: Literal["auto"] | tuple[Positive, Positive, Positive] = "auto"
-    """Micrometres a voxel along z, y and x. `auto` is the file's, or else equal steps."""
+    """A voxel's steps along z, y and x. `auto` is the kernel's or the file's, or else equal."""
+    spacing_unit: Literal["um"] | None = None
+    """Set by lengths like 130nm in `spacing`. Without it, they may be mere proportions."""
     tile: Literal["auto", "none"] | Annotated[int, Field(ge=16)] = "auto"
     """The edge of the tiles. `auto` cuts an image only if it would not fit the memory."""
     score: Score = Score()

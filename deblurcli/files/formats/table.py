@@ -49,6 +49,8 @@ class Format(NamedTuple):
     bare: bool = False
     """Whether it holds an array, with no way up."""
     folder: bool = False
+    calibrated: bool = False
+    """Whether it holds a voxel size."""
 
 
 def _microscope(suffixes: tuple[str, ...], signature: bytes | None, read: Callable) -> Format:
@@ -87,6 +89,7 @@ FORMATS = {
         several=True,
         inks=True,
         streamed=True,
+        calibrated=True,
     ),
     "jpeg": Format(
         (".jpg", ".jpeg", ".jpe", ".jfif"),
@@ -109,6 +112,7 @@ FORMATS = {
         several=True,
         streamed=True,
         folder=True,
+        calibrated=True,
     ),
     "jpeg12": Format((), None, jpeg.read),
     "bmp": _by_imageio("bmp", ".bmp .dib", rb"BM.{12}[\x0c-\x7c]\x00"),

@@ -22,6 +22,7 @@ class _Reordered(Metadata):
 def with_axes(picture: Picture, letters: str) -> Picture:
     """The picture under these axes, held as planes, then Y and X, then samples."""
     axes, own = letters.strip().upper(), picture.axes
+    picture = replace(picture, metadata=replace(picture.metadata, guessed_depth=False))
     if axes == own:
         return picture
     pixels, alpha, metadata = picture.pixels, picture.alpha, picture.metadata

@@ -118,7 +118,7 @@ def complete(settings: Any, spacing: Mapping[str, float]) -> Microscope:
         found |= {} if math.isclose(height, found["pixel"], rel_tol=1e-3) else {"pixel_y": height}
     if not all(0.001 <= value < 30 for value in found.values()):
         raise InputError(
-            f"the file's pixel size is not a microscope's; give the {settings.type} kernel "
+            f"the pixel size is not a microscope's; give the {settings.type} kernel "
             "your own values, like pixel=130nm,step=300nm"
         )
     return settings.replace(**found)

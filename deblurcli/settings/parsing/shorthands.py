@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from deblurcli.settings.parsing import schema
 from deblurcli.settings.parsing.place import Place, fold, match, quoted, split_part, unknown
+from deblurcli.settings.sections.microscopes import micrometres
 
 Types = Mapping[str, type[BaseModel]]
 
@@ -34,6 +35,22 @@ def expand_section(value: object, types: Types, place: Place) -> dict[Any, Any] 
     if isinstance(value, Mapping):
         return _with_type(dict(value), types, place)
     return None
+
+
+def expand_spacing(value: object, place: Place) -> tuple[object, str | None]:
+    """Lengths like `300nm,130nm,130nm` in micrometres, and that unit. Bare numbers have none."""
+    steps = parse_list(value) if isinstance(value, str) and "," in value else value
+    if not isinstance(steps, list | tuple):
+        return value, None
+    united = [str(step).strip().casefold().endswith("m") for step in steps]
+    if not any(united):
+        return value, None
+    if not all(united):
+        raise place.error("takes a unit on every length or on none, like 300nm,130nm,130nm")
+    try:
+        return [micrometres(str(step)) for step in steps], "um"
+    except ValueError as error:
+        raise place.error(str(error)) from None
 
 
 def expand_bounds(value: object, place: Place) -> object:

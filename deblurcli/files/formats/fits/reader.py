@@ -103,6 +103,7 @@ def _picture(hdus: Any, index: int, size: int, format: str) -> Picture:
         bottom_up=_text(header, "ROWORDER") == "BOTTOM-UP",
         # Programs leave the key in the header of the three colours that they develop.
         mosaic=sorted(_text(header, "BAYERPAT")) == list("BGGR") and pixels.shape[-3:-2] != (3,),
+        guessed_depth=pixels.ndim == 3 and _text(header, "CTYPE3") != "Z",
     )
     axes = "ZYX" if pixels.ndim == 3 else "YX".rjust(pixels.ndim, "Q")
     variance, flagged = extensions.errors(hdus, hdu)

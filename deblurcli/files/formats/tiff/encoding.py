@@ -31,6 +31,8 @@ class Encoding:
     """Premultiplied colour in excess of its alpha, which straight colour cannot express."""
     resolution: tuple[float, float] | None = None
     resolution_unit: int = 1
+    spacing: dict[str, float] = field(default_factory=dict)
+    """What the resolution and the file's own descriptions say of the voxel."""
     left_out: tuple[str, ...] = ()
     """Warnings of the pages and tags that were not read."""
 

@@ -23,6 +23,12 @@ def spacing(fields: dict[str, Any], resolution: tuple[float, float] | None) -> d
     return micrometres(lengths)
 
 
+def recalibrated(fields: dict[str, Any], size: dict[str, float]) -> dict[str, Any]:
+    """For a resolution in pixels a micrometre. A step that is not known gets no unit of length."""
+    kept = {key: value for key, value in fields.items() if key not in ("yunit", "zunit")}
+    return kept | {"unit": "um"} | ({"spacing": size["Z"]} if "Z" in size else {"zunit": "pixel"})
+
+
 def channel_names(fields: dict[str, Any], picture: Picture) -> tuple[str, ...]:
     """Labels belong to planes, so they name channels only if every time and slice repeats them."""
     labels = fields.get("Labels")

@@ -72,6 +72,9 @@ def updated(xml: str, picture: Picture, retyped: bool) -> str | None:
         if not old:
             return None
         pixels.setAttribute("Type", _TYPES[own.pixels.dtype.name])
+        stated = calibration(xml, index)[0]
+        for axis, size in sorted(own.metadata.spacing.items() - stated.items()):
+            _set(pixels, **{f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": "µm"})
         if pixels.hasAttribute("BigEndian"):
             pixels.setAttribute("BigEndian", "false")
         if retyped and pixels.hasAttribute("SignificantBits"):

@@ -78,6 +78,7 @@ def read(
         premultiplied=PREMULTIPLIED in page.extrasamples,
         resolution=resolution,
         resolution_unit=unit,
+        spacing=spacing,
         left_out=tuple(lost),
     )
     return TiffMetadata(

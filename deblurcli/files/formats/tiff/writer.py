@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from deblurcli.errors import InputError
 from deblurcli.files.formats.tiff import colour, exif, imagej, ome, segments, tags
 from deblurcli.files.formats.tiff.encoding import PREMULTIPLIED, STRAIGHT, Encoding, TiffMetadata
 from deblurcli.files.picture import Metadata, Picture
@@ -17,17 +18,20 @@ from deblurcli.runtime.memory import release
 CLASSIC_BYTES = 2**32 - 2**25
 """What 32-bit offsets can reach, less room for the tags."""
 _NONE, _DEFLATE, _PACKBITS = 1, 8, 32773
+_NO_UNIT, _CENTIMETRE = 1, 3
 _LOSSLESS = (_NONE, 5, _DEFLATE, _PACKBITS, 32946, 34925, 50000)
 """Also LZW, the older code of Deflate, LZMA and Zstd."""
 
 
 def check(picture: Picture) -> None:
-    """Any array can be held."""
+    """Any array can be held, but not any pixel size."""
+    _with_true_resolution(picture)
 
 
 def write(path: Path, picture: Picture) -> list[str]:
     import tifffile
 
+    picture = _with_true_resolution(picture)
     metadata = picture.metadata
     encoding, count = _encoding(picture), channels(picture) + (picture.alpha is not None)
     samples, axes, options = _laid_out(picture)
@@ -65,7 +69,7 @@ def write(path: Path, picture: Picture) -> list[str]:
         writer.write(
             **_with_data(samples, options), **common, metadata=None if dialect else {"axes": axes}
         )
-        for samples, axes, own in map(_laid_out, picture.further):
+        for samples, axes, own in map(_laid_out, map(_with_true_resolution, picture.further)):
             del own["bigtiff"]
             writer.write(
                 **_with_data(samples, own),
@@ -88,6 +92,23 @@ def write(path: Path, picture: Picture) -> list[str]:
 
 def _encoding(picture: Picture) -> Encoding:
     return picture.metadata.encoding if isinstance(picture.metadata, TiffMetadata) else Encoding()
+
+
+def _with_true_resolution(picture: Picture) -> Picture:
+    """Where the spacing is no longer the source's, the tags and ImageJ's fields follow it."""
+    metadata, encoding = picture.metadata, _encoding(picture)
+    size, native = metadata.spacing, metadata.native
+    if not isinstance(metadata, TiffMetadata) or size == encoding.spacing or not {*"YX"} <= {*size}:
+        return picture
+    length, unit = 1e4, _CENTIMETRE
+    if imagej.NAME in native:
+        native = native | {imagej.NAME: imagej.recalibrated(native[imagej.NAME], size)}
+        length, unit = 1, _NO_UNIT
+    resolution = length / size["X"], length / size["Y"]
+    if not all(2**-32 < dots < 2**32 for dots in resolution):
+        raise InputError(f"a TIFF cannot state a pixel size of {size['Y']:g} x {size['X']:g} um")
+    encoding = replace(encoding, resolution=resolution, resolution_unit=unit)
+    return replace(picture, metadata=replace(metadata, native=native, encoding=encoding))
 
 
 def _laid_out(picture: Picture) -> tuple[np.ndarray, str, dict[str, Any]]:

@@ -97,6 +97,17 @@ def transform(holder: dict[str, Any], kind: str, count: int) -> list[float]:
     return next(found, [float(kind == "scale")] * count)
 
 
+def spacing(about: dict[str, Any], axes: str) -> dict[str, float]:
+    """Micrometres a voxel of the first level, along the axes that have a unit."""
+    own, shared = (transform(each, "scale", len(axes)) for each in (about["datasets"][0], about))
+    steps = {
+        axis: (a * b, each.get("unit"))
+        for axis, each, a, b in zip(axes, about.get("axes") or axes, own, shared, strict=True)
+        if axis in "ZYX" and isinstance(each, dict)
+    }
+    return micrometres(steps)
+
+
 def _image(root: Any, place: str, groups: dict[str, dict[str, Any]]) -> Picture:
     (array, *_) = levels = _levels(root, place, groups)
     about = groups[place]["multiscales"][0]
@@ -116,12 +127,6 @@ def _image(root: Any, place: str, groups: dict[str, dict[str, Any]]) -> Picture:
     pixels = allocate(array.shape, array.dtype.newbyteorder("="))
     for box in blocks(array.shape, steps_of(array.shape, array.chunks)):
         copy_planes(pixels[box], array[box])
-    own, shared = (transform(each, "scale", len(axes)) for each in (about["datasets"][0], about))
-    steps = {
-        axis: (a * b, each["unit"])
-        for axis, each, a, b in zip(axes, named, own, shared, strict=True)
-        if axis in "ZYX" and each.get("unit")
-    }
     kept = {axis: n for axis, n in zip(axes, array.shape, strict=True) if n > 1 or axis in "YX"}
     labels = [
         str(each.get("label") or "") for each in groups[place].get("omero", {}).get("channels", ())
@@ -129,7 +134,7 @@ def _image(root: Any, place: str, groups: dict[str, dict[str, Any]]) -> Picture:
     shapes = [level.shape for level in levels]
     unread = {"label images": f"{place}/labels".strip("/"), "OME-XML files": "OME"}
     metadata = Metadata(
-        spacing={axis: step for axis, step in micrometres(steps).items() if axis in kept},
+        spacing={axis: step for axis, step in spacing(about, axes).items() if axis in kept},
         channel_names=tuple(labels) if len(labels) == kept.get("C", 1) and all(labels) else (),
         microscope=True,
         notes=tuple(f"its {name} were left out" for name, key in unread.items() if key in root),

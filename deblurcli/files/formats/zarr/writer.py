@@ -9,7 +9,7 @@ import numpy as np
 
 from deblurcli.errors import InputError
 from deblurcli.files.formats.extras import optional
-from deblurcli.files.formats.zarr.reader import LAYOUT, Layout, steps_of, transform
+from deblurcli.files.formats.zarr.reader import LAYOUT, Layout, spacing, steps_of, transform
 from deblurcli.files.picture import Picture, unheld
 from deblurcli.files.pixels import cast
 from deblurcli.files.storage.mapped import blocks, copied, finite_range
@@ -131,17 +131,33 @@ def _described(picture: Picture, axes: str, source: Layout | None) -> dict[str, 
     about["metadata"] = {"description": "Each level is the block mean of the one before."}
     about.setdefault("name", picture.name or "image")
     if not all(isinstance(axis, dict) for axis in about.get("axes") or [None]):
-        spacing, kinds = picture.metadata.spacing, {"T": "time", "C": "channel"}
-        about["axes"] = [
-            {"name": a.lower(), "type": kinds.get(a, "space")}
-            | ({"unit": "micrometer"} if a in spacing else {})
-            for a in axes
-        ]
-        scale = {"type": "scale", "scale": [spacing.get(a, 1.0) for a in axes]}
-        about["datasets"] = [{"coordinateTransformations": [scale]}]
+        kinds = {"T": "time", "C": "channel"}
+        about["axes"] = [{"name": a.lower(), "type": kinds.get(a, "space")} for a in axes]
+        about["datasets"] = [{}]
+    about |= _calibration(about, axes, picture.metadata.spacing)
     if picture.metadata.channel_names and "omero" not in own:
         own["omero"] = _rendering(picture.metadata.channel_names, picture.pixels)
     return own | {"multiscales": [about]}
+
+
+def _calibration(about: dict[str, Any], axes: str, size: dict[str, float]) -> dict[str, Any]:
+    """The keys that state this voxel size. An origin keeps its place, counted in voxels."""
+    stated, named = spacing(about, axes), list(about["axes"])
+    first, shared = (
+        {kind: list(transform(each, kind, len(axes))) for kind in ("scale", "translation")}
+        for each in (about["datasets"][0], about)
+    )
+    for n, axis in enumerate(axes):
+        if axis in size and size[axis] != stated.get(axis):
+            step = size[axis] / (shared["scale"][n] or 1)
+            for origin in (first["translation"], shared["translation"]):
+                origin[n] *= step / (first["scale"][n] or 1)
+            first["scale"][n], named[n] = step, named[n] | {"unit": "micrometer"}
+    level, every = (
+        {"coordinateTransformations": [{"type": kind, kind: each[kind]} for kind in each]}
+        for each in (first, shared)
+    )
+    return {"axes": named, "datasets": [level]} | (every if any(shared["translation"]) else {})
 
 
 def _rendering(names: Sequence[str], pixels: np.ndarray) -> dict[str, Any]:
