@@ -14,6 +14,7 @@ from deblurcli.records.record import Record, section_spec
 from deblurcli.records.task import Task
 from deblurcli.report.pair import BeforeAfter, residual
 from deblurcli.report.pictures import Sizes, comparison, kernel_views, residual_view
+from deblurcli.report.stack import stack_views
 from deblurcli.settings.loader import load_preset
 
 _SECTIONS = (
@@ -73,11 +74,15 @@ def details_of(
         pair = BeforeAfter(task, record)
         shown, box = comparison(pair, sizes)
         details |= shown
+        volume = False
         with _excused("the kernel or the residual", problems):
             preset = load_preset(task.record)
             psf = fit_kernel(preset, [Exposure(pair.source)]).psf
+            volume = len(psf.size) == 3
             details["kernels"] = kernel_views(psf, sizes)
             details["residual"] = residual_view(residual(pair, box, psf, preset), sizes)
+        with _excused("the stack", problems):
+            details["stack"] = stack_views(pair, record, volume, sizes)
     return details
 
 

@@ -66,6 +66,7 @@ function show(row, scroll) {
     make("h2", {}, row.name),
     ...messages(row).map(([className, text]) => make("p", { className }, text)),
     data.note && make("p", { className: "dim" }, data.note),
+    data.stack && stack(data.stack),
     columns(data.previews && slider(data), make("dl", {}, ...facts)),
     data.crops &&
       columns(

@@ -39,7 +39,7 @@ def check_target(path: Path, plan: Plan, also_read: Iterable[Path], overwrite: b
 
 
 def write_report(path: Path, records: Spool, memory: int | None = None) -> None:
-    style, script = _asset("page.css"), _asset("slider.js") + _asset("page.js")
+    style, script = _asset("page.css"), "".join(map(_asset, ("slider.js", "stack.js", "page.js")))
     hashes = {"style_hash": _hash(style), "script_hash": _hash(script)}
     page = Template(_asset("page.html"))
     text = page.substitute(hashes, style=style, script=script, version=__version__)

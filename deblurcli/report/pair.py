@@ -21,6 +21,8 @@ from deblurcli.records.task import Task
 from deblurcli.runtime.memory import release
 from deblurcli.settings.preset import Preset
 
+NAMES = {"C": "channel", "Z": "slice", "T": "time"}
+"""Of one step along an axis."""
 _STRIP = 1 << 22
 """Values of a mapped file that are touched before its pages are let go."""
 
@@ -80,9 +82,8 @@ class BeforeAfter:
     @property
     def label(self) -> str:
         """Which plane is shown, if there are several."""
-        names = {"C": "channel", "Z": "slice", "T": "time"}
         places = zip(self.before.outer, self.before.middle, self.before.layout.stack, strict=True)
-        return ", ".join(f"{names.get(a, 'plane')} {i + 1} of {n}" for a, i, n in places if n > 1)
+        return ", ".join(f"{NAMES.get(a, 'plane')} {i + 1} of {n}" for a, i, n in places if n > 1)
 
 
 def residual(pair: BeforeAfter, box: Window, psf: Psf, preset: Preset) -> np.ndarray:

@@ -20,6 +20,8 @@ _KNEE = 0.04
 """An image whose median lies this low in its range is mostly dark sky, and is stretched."""
 _DETAIL = 26_000_000
 """The pixels at 1:1 that a batch's images share."""
+_STACKS = 32_000_000
+"""The pixels of slices that a batch's stacks share."""
 _LONGEST_JPEG = 16_000
 """Browsers may refuse a longer side."""
 
@@ -31,12 +33,15 @@ class Sizes:
     lossless: bool
     detail: int = 0
     """The pixels of the part that the slider can show at 1:1."""
+    stack: int = 0
+    """The pixels of a stack's slices, before and after."""
 
     @classmethod
     def for_batch(cls, count: int) -> "Sizes":
         scale = min(1.0, math.sqrt(16 / max(count, 1)))
         preview, crop = max(192, round(1200 * scale)), max(64, round(256 * scale))
-        return cls(preview, crop, count <= 100, _DETAIL // max(count, 2) * (count <= 100))
+        detail = _DETAIL // max(count, 2) * (count <= 100)
+        return cls(preview, crop, count <= 100, detail, _STACKS // max(count, 1))
 
 
 @dataclass(frozen=True)
@@ -75,8 +80,8 @@ def comparison(pair: BeforeAfter, sizes: Sizes) -> tuple[dict[str, Any], Window]
     wholes = [scaling(whole) for whole in wholes]
     box = informative(wholes[0], every.step, extent, sizes.crop)
     shown = {
-        "previews": [_url(image_of(whole), False, sizes.preview) for whole in wholes],
-        "crops": [_url(_part(side, box, scaling), sizes.lossless) for side in sides],
+        "previews": [data_url(image_of(whole), False, sizes.preview) for whole in wholes],
+        "crops": [data_url(_part(side, box, scaling), sizes.lossless) for side in sides],
         "box": _corner_and_size(box),
         "extent": [width, height],
     }
@@ -84,7 +89,7 @@ def comparison(pair: BeforeAfter, sizes: Sizes) -> tuple[dict[str, Any], Window]
     if max(extent) > sizes.preview:
         part = _grown(box, extent, sizes.detail)
         if part != box:
-            shown["detail"] = [_url(_part(side, part, scaling), False) for side in sides]
+            shown["detail"] = [data_url(_part(side, part, scaling), False) for side in sides]
         shown["place"] = place = _corner_and_size(part)
         notes += ["only the outlined part has every pixel"] * (place[2:] != [width, height])
     return shown | {"shown": "; ".join(filter(None, notes))}, box
@@ -129,7 +134,7 @@ def kernel_views(psf: Psf, sizes: Sizes) -> list[dict[str, str]]:
     return [
         {
             "caption": caption,
-            "url": _url(image_of(np.sqrt(view.clip(0) / view.max())[None]), True, sizes.crop),
+            "url": data_url(image_of(np.sqrt(view.clip(0) / view.max())[None]), True, sizes.crop),
         }
         for caption, view in views.items()
     ]
@@ -141,7 +146,7 @@ def residual_view(residual: np.ndarray, sizes: Sizes) -> dict[str, str]:
     shown = residual if len(residual) == 3 else residual.mean(0, keepdims=True)
     return {
         "caption": f"Residual, RMS {rms:.3g}" if known.size else "Residual, not known here",
-        "url": _url(image_of((0.5 + shown / (8 * rms or 1)).clip(0, 1)), sizes.lossless),
+        "url": data_url(image_of((0.5 + shown / (8 * rms or 1)).clip(0, 1)), sizes.lossless),
     }
 
 
@@ -173,7 +178,7 @@ def image_of(unit: np.ndarray) -> Image.Image:
     return Image.fromarray(pixels[..., 0] if pixels.shape[-1] == 1 else pixels)
 
 
-def _url(image: Image.Image, lossless: bool, longest: int | None = None) -> str:
+def data_url(image: Image.Image, lossless: bool, longest: int | None = None) -> str:
     if longest:
         image.thumbnail((longest, longest), Image.Resampling.LANCZOS)
     kind, data = "png" if lossless or max(image.size) < 64 else "jpeg", io.BytesIO()

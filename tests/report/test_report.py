@@ -1,6 +1,5 @@
 import json
 import re
-import shutil
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -14,10 +13,6 @@ from deblurcli.cli.main import main
 
 HOSTILE = "<img src=x onerror=alert(1)><!--<script>&.png"
 QUICK = "-k gaussian:sigma=1.5 --regulariser tv --max-iter 40 --report r.html"
-FLAGS = [
-    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update"),
-]
 
 
 @pytest.fixture(autouse=True)
@@ -104,67 +99,55 @@ def test_a_missing_log_is_admitted():
     assert blocks("details")[0]["previews"]
 
 
-def test_in_a_browser():
-    driver = pytest.importorskip("playwright.sync_api")
-    program = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
-    if program is None:
-        pytest.skip("no browser on PATH")
+def test_in_a_browser(page):
     iio.imwrite("in/a.png", blurred().astype("u1"))
     Path("in/a.png").rename(Path("in", HOSTILE))
     Path("in/broken.png").write_text("not an image")
     run(QUICK, status=1)
     url, requests, errors = Path("r.html").absolute().as_uri(), [], []
-    with driver.sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=program, args=FLAGS).new_page()
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("console", lambda message: errors.append(message.text))
-        page.on("pageerror", lambda error: errors.append(error))
-        page.goto(url)
-        assert "broken.png" in page.locator("#trouble li").first.inner_text()
-        assert page.locator("#details h2").text_content() == HOSTILE
-        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 6
-        assert page.locator("svg polyline").count()
-        slider = page.get_by_role("slider")
-        slider.click(position={"x": slider.bounding_box()["width"] / 4, "y": 50})
-        assert slider.get_attribute("aria-valuenow") == "25"
-        slider.press("ArrowRight")
-        assert slider.get_attribute("aria-valuenow") == "30"
-        page.fill("#search", "broken")
-        assert page.locator("tbody tr:visible").count() == 1
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: errors.append(message.text))
+    page.on("pageerror", lambda error: errors.append(error))
+    page.goto(url)
+    assert "broken.png" in page.locator("#trouble li").first.inner_text()
+    assert page.locator("#details h2").text_content() == HOSTILE
+    assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 6
+    assert page.locator("svg polyline").count()
+    slider = page.get_by_role("slider")
+    slider.click(position={"x": slider.bounding_box()["width"] / 4, "y": 50})
+    assert slider.get_attribute("aria-valuenow") == "25"
+    slider.press("ArrowRight")
+    assert slider.get_attribute("aria-valuenow") == "30"
+    page.fill("#search", "broken")
+    assert page.locator("tbody tr:visible").count() == 1
     assert [each for each in requests if not each.startswith("data:")] == [url]
     assert not errors
 
 
-def test_the_slider_zooms_to_every_pixel_and_pans():
-    driver = pytest.importorskip("playwright.sync_api")
-    program = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
-    if program is None:
-        pytest.skip("no browser on PATH")
+def test_the_slider_zooms_to_every_pixel_and_pans(page):
     stripes = np.tile(np.array([40, 220], "u1"), (600, 900))
     iio.imwrite("in/wide.png", stripes)
     Path("in/a.npy").unlink(missing_ok=True)
     run("-k none --regulariser none --report r.html")
-    with driver.sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=program, args=FLAGS).new_page()
-        page.goto(Path("r.html").absolute().as_uri())
-        slider, scene = page.get_by_role("slider"), page.locator(".after .scene")
+    page.goto(Path("r.html").absolute().as_uri())
+    slider, scene = page.get_by_role("slider"), page.locator(".after .scene")
 
-        def contrast():
-            return iio.imread(slider.screenshot())[60:90, 40:200, 0].std()
+    def contrast():
+        return iio.imread(slider.screenshot())[60:90, 40:200, 0].std()
 
-        assert contrast() < 20
-        page.get_by_role("button", name="1:1").click()
-        assert contrast() > 80
-        frame, first = slider.bounding_box(), scene.bounding_box()
-        assert first["width"] == 1800
-        page.mouse.move(frame["x"] + 200, frame["y"] + 100)
-        page.mouse.down()
-        page.mouse.move(frame["x"] + 130, frame["y"] + 100, steps=3)
-        page.mouse.up()
-        assert scene.bounding_box()["x"] == pytest.approx(first["x"] - 70, abs=1)
-        assert slider.get_attribute("aria-valuenow") == "50"
-        slider.press("0")
-        assert scene.bounding_box()["width"] == pytest.approx(frame["width"], abs=1)
-        headings = page.locator("th:visible").all_inner_texts()
-        assert "Verdict" in headings
-        assert "PSNR" not in headings
+    assert contrast() < 20
+    page.get_by_role("button", name="1:1").click()
+    assert contrast() > 80
+    frame, first = slider.bounding_box(), scene.bounding_box()
+    assert first["width"] == 1800
+    page.mouse.move(frame["x"] + 200, frame["y"] + 100)
+    page.mouse.down()
+    page.mouse.move(frame["x"] + 130, frame["y"] + 100, steps=3)
+    page.mouse.up()
+    assert scene.bounding_box()["x"] == pytest.approx(first["x"] - 70, abs=1)
+    assert slider.get_attribute("aria-valuenow") == "50"
+    slider.press("0")
+    assert scene.bounding_box()["width"] == pytest.approx(frame["width"], abs=1)
+    headings = page.locator("th:visible").all_inner_texts()
+    assert "Verdict" in headings
+    assert "PSNR" not in headings
