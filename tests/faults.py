@@ -8,6 +8,9 @@ from deblurcli.psf.models import optics, shapes
 
 SEEING = optics.moffat(3.6, 3, 21)
 DEFOCUS = shapes.disk(3.2)
+HOOK = np.zeros((15, 15))
+HOOK[3, 3:12], HOOK[3:12, 11], HOOK[3, 3:6] = 1, 1, 3
+HOOK /= HOOK.sum()
 PHOTO = data.camera()[40:424:2, 90:474:2] * 0.85 + 15.0
 
 
@@ -24,6 +27,14 @@ def blurred(scene, kernel):
 
 def observed(scene, kernel, sigma, seed=1):
     return np.random.default_rng(seed).normal(blurred(scene, kernel), sigma).astype(np.float32)
+
+
+def counted(light, kernel=SEEING):
+    return np.random.default_rng(0).poisson(blurred(light, kernel).clip(0)).astype(np.float32)
+
+
+def eight_bits(image):
+    return image.round().clip(0, 255).astype(np.uint8)
 
 
 def star_field(count, fwhm, sigma, side=160):

@@ -11,11 +11,8 @@ import pytest
 from deblurcli import restore
 from deblurcli.estimate.weight import amounts
 from deblurcli.psf.models import optics, shapes
-from tests.faults import DEFOCUS, PHOTO, SEEING, gain, observed, said, star_field
+from tests.faults import DEFOCUS, HOOK, PHOTO, SEEING, gain, observed, said, star_field
 
-HOOK = np.zeros((15, 15))
-HOOK[3, 3:12], HOOK[3:12, 11], HOOK[3, 3:6] = 1, 1, 3
-HOOK /= HOOK.sum()
 SOFT = observed(PHOTO, DEFOCUS, 1.5)
 
 

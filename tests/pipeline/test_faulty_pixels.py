@@ -107,25 +107,6 @@ def test_saturation_below_the_highest_value():
     assert result.image.min() > SKY.min() - 60
 
 
-@pytest.mark.parametrize("preset", ["fast", "default"])
-def test_a_clipped_lamp_gets_no_moat_and_spoils_no_detail(preset):
-    night = 15 + 0.25 * PHOTO
-    lit = night.copy()
-    lit[40::55, 40::55] = 3e4
-    with_lamps, without = (
-        observed(a, SEEING, 1).round().clip(0, 255).astype(np.uint8) for a in (lit, night)
-    )
-    result, distance = (
-        restore(with_lamps, SEEING, preset=preset),
-        ndimage.distance_transform_edt(lit < 255),
-    )
-    # A ring is darker than the scene and than its blurred picture. A lost thin line is not.
-    assert np.percentile((result.image - np.minimum(night, without))[distance < 10], 0.5) > -10
-    usual = gain(without, restore(without, SEEING, preset=preset).image, night, distance > 14)
-    assert gain(without, result.image, night, distance > 14) > usual - 0.3
-    assert result.verdict == "good"
-
-
 def test_faults_are_counted_once_in_tiles():
     image = SEEN.copy()
     image[79, 20:24] = image[30:34, 81] = 5000

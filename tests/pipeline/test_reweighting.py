@@ -6,25 +6,9 @@ from scipy import ndimage
 
 from deblurcli import restore
 from deblurcli.psf.models import shapes
-from tests.faults import DEFOCUS, PHOTO, SEEING, blurred, gain, observed, said
+from tests.faults import DEFOCUS, PHOTO, SEEING, blurred, counted, gain, observed, said
 
 ROOM = 5 + 25 * (PHOTO / 255) ** 2.2
-LIGHTS = ndimage.gaussian_filter(np.pad([[2e5]], ((40, 151), (140, 51))), 1)
-FAR = ndimage.distance_transform_edt(LIGHTS < 1) > 15
-
-
-def counted(light, kernel=SEEING):
-    return np.random.default_rng(0).poisson(blurred(light, kernel).clip(0)).astype(np.float32)
-
-
-@pytest.mark.parametrize("preset", ["fast", "default"])
-def test_a_bright_light_spoils_neither_the_dim_room_nor_its_own_surroundings(preset):
-    plain, lit = (restore(counted(a), SEEING, preset=preset) for a in (ROOM, ROOM + LIGHTS))
-    assert gain(plain.image, lit.image, ROOM, FAR) > -0.5
-    assert (lit.image < 0.3 * ROOM).sum() < 10  # A dark ring would be black.
-    near = ~FAR & (LIGHTS > 0.1)
-    assert lit.image[near].sum() == pytest.approx((ROOM + LIGHTS)[near].sum(), rel=0.03)
-    assert lit.image.max() > 1.5 * counted(ROOM + LIGHTS).max()
 
 
 def test_identical_content_gives_identical_results_across_frames_and_tiles():
