@@ -9,7 +9,7 @@ from deblurcli.estimate.noise import deviation, pixel_share
 from deblurcli.pipeline.degradation import add_noise
 from deblurcli.psf.models import shapes
 from deblurcli.settings.sections.noise import GaussianNoise
-from tests.faults import DEFOCUS, PHOTO, SEEING, blurred, gain, observed, said
+from tests.faults import DEFOCUS, PHOTO, SEEING, blurred, counted, gain, observed, said
 
 BINOMIAL = np.outer([1, 2, 1], [1, 2, 1]) / 16
 BODY = ndimage.gaussian_filter(1.0 * (np.hypot(*np.mgrid[-80:80, -80:80]) < 45), 1) + 0.002
@@ -77,3 +77,24 @@ def test_a_stated_level_that_the_image_contradicts_is_warned_of(sigma, warned):
 def test_a_handful_of_levels_holds_no_impulses():
     image = np.random.default_rng(0).normal(0.2, 0.5, (100, 100)).round().clip(0)
     assert restore(image, DEFOCUS, preset="fast", max_iter=2).preset.noise.type != "impulse"
+
+
+@pytest.mark.parametrize(
+    ("side", "radius", "photons", "ground"), [(96, 10, 3, 0.015), (160, 20, 1, 0.0005)]
+)
+def test_lone_photons_on_an_empty_ground_are_noise(side, radius, photons, ground):
+    distance = np.hypot(*np.mgrid[-side // 2 : side // 2, -side // 2 : side // 2])
+    light = photons * ndimage.gaussian_filter(1.0 * (distance < radius), 1) + ground
+    image = counted(light, DEFOCUS)
+    result = restore(image, DEFOCUS, preset="fast")
+    assert result.preset.noise.gain == pytest.approx(1, abs=0.5)
+    assert gain(image, result.image, light) > 8
+
+
+def test_single_photons_are_not_joined_up():
+    field = ndimage.gaussian_filter(np.random.default_rng(2).normal(size=(128, 128)), 9)
+    fibres, kernel = np.exp(-((field / field.std() / 0.3) ** 2)) + 0.002, shapes.gaussian(1.5)
+    image = counted(fibres, kernel)
+    chosen, network = (restore(image, kernel, regulariser=t).image for t in ("auto", "learnt"))
+    assert gain(image, chosen, fibres) > 9
+    assert gain(network, chosen, fibres) > 0.4
