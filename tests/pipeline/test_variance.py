@@ -10,12 +10,14 @@ import tifffile
 from astropy.io import fits
 
 from deblurcli import DeblurError, restore
+from deblurcli.psf.models import shapes
 from tests import oracles
-from tests.faults import SEEING, gain, nebula, observed
+from tests.faults import DEFOCUS, HOOK, PHOTO, SEEING, gain, nebula, observed
 
 SKY = nebula(128)
 SIGMA = np.where(np.arange(128) < 70, 3.0, 30.0) * np.ones((128, 1))
 SEEN = observed(SKY, SEEING, SIGMA)
+PICTURE = PHOTO[20:148, 30:158]
 KERNEL = "-k moffat:fwhm=3.6,size=21"
 
 
@@ -57,6 +59,28 @@ def test_knowing_the_variance_restores_better(settings):
     assert gain(SEEN, known.image, SKY) > max(gain(SEEN, trusting.image, SKY) + 0.2, 2)
     assert gain(unknown.image, known.image, SKY) > 0
     assert known.verdict == "good"
+
+
+def test_very_uneven_noise_does_not_cost_the_quiet_part_its_detail():
+    sigma = np.where(np.arange(128) < 100, 0.2, 10.0) * np.ones((128, 1))
+    image = observed(PICTURE, DEFOCUS, sigma)
+    result = restore(image, DEFOCUS, variance=sigma**2)
+    assert gain(image, result.image, PICTURE, sigma < 1) > 10
+
+
+def test_the_network_bears_quiet_columns_between_noisy_ones():
+    sigma = np.where(np.arange(128) % 16 < 4, 20.0, 1.0) * np.ones((128, 1))
+    image = observed(PICTURE, HOOK, sigma)
+    result = restore(image, HOOK, variance=sigma**2, regulariser="learnt")
+    assert gain(image, result.image, PICTURE) > 9.2
+
+
+def test_columns_whose_variance_is_far_too_small_do_not_rule_the_result():
+    kernel, variance = shapes.gaussian(1.5), np.full(PICTURE.shape, 25.0)
+    variance[:, 20::40] *= 1e-8
+    image = observed(PICTURE, kernel, 5)
+    result = restore(image, kernel, variance=variance, fidelity="l2", regulariser="tv")
+    assert gain(image, result.image, PICTURE) > -3
 
 
 @pytest.mark.parametrize("variance", [-SIGMA, 0 * SIGMA, SIGMA[:9], np.array("text")])

@@ -9,13 +9,15 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy import ndimage
+from skimage import data
 
 from deblurcli import DeblurError, restore
 from deblurcli.priors.learnt import blocks, graphs
+from deblurcli.psf.models import shapes
 from deblurcli.runtime.threads import limit_threads
 from deblurcli.settings.loader import load_preset
 from deblurcli.settings.shipped import paper_names
-from tests.faults import gain
+from tests.faults import blurred, gain
 
 TRUTHS = Path(__file__).parents[2] / "sample_images" / "truth"
 GREY = np.asarray(Image.open(TRUTHS / "camera.png"), float)[40:200, 60:220]
@@ -163,3 +165,9 @@ def test_it_runs_without_pytorch_or_telemetry():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["1", "None", "{'onnxruntime'}"]
+
+
+def test_errors_beyond_the_frame_do_not_echo_into_the_picture():
+    kernel, scene, frame = shapes.disk(9), data.camera()[90:280, 150:340], np.s_[30:158, 30:158]
+    seen = np.random.default_rng(0).normal(blurred(scene, kernel)[frame], 0.5)
+    assert gain(seen, restore(seen, kernel, preset="best").image, scene[frame]) > 10.2
