@@ -91,3 +91,20 @@ def test_a_weight_that_is_given_for_counts_keeps_its_meaning():
         for term in ("tv:weight=0.02", "tv")
     )
     assert (given, free) == ("kl", "l2")
+
+
+def test_a_dim_frame_settles_on_the_scale_of_the_whole_series():
+    light, kernel = np.multiply.outer([1, 0.02], PHOTO[20:148, 30:158]), shapes.gaussian(2)
+    frames = np.array([observed(each, kernel, 1) for each in light])
+    result = restore(frames, kernel, preset="fast", axes="TYX")
+    assert gain(frames, result.image, light, 1) > 2
+    assert result.iterations < 57
+
+
+def test_a_bright_point_does_not_keep_the_solve_going():
+    scene, kernel = 15 + 0.5 * PHOTO[20:148, 30:158], shapes.gaussian(2)
+    scene[20, 20] += 1e4
+    image = observed(scene, kernel, 1)
+    result = restore(image, kernel, preset="fast")
+    assert gain(image, result.image, scene, np.s_[50:]) > 2.5
+    assert result.iterations < 140
