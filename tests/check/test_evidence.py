@@ -32,6 +32,14 @@ def test_a_noise_level_that_is_far_too_low_does_not_fool_the_check():
     assert result.verdict == "doubtful"
 
 
+def test_hidden_pixels_show_oversmoothing_although_the_result_beats_its_input():
+    image = observed(PHOTO, DEFOCUS, 30)
+    usual, smooth = (restore(image, DEFOCUS, preset="fast", strength=s) for s in (1, 25))
+    assert gain(smooth.image, usual.image, PHOTO) > 2
+    assert gain(image, smooth.image, PHOTO) > 2
+    assert (usual.verdict, smooth.verdict) == ("good", "doubtful")
+
+
 def test_no_correction_is_kept_that_hidden_pixels_do_not_prefer(monkeypatch):
     usual = restore(NOISY, DEFOCUS, preset="fast")
     monkeypatch.setattr(Check, "judge", lambda *_: Finding("a false alarm", True))

@@ -8,6 +8,7 @@ from skimage import color, data
 from deblurcli import restore
 from deblurcli.model import srgb
 from deblurcli.psf.models import shapes
+from tests.faults import said
 from tests.oracles import psnr
 
 KERNEL = shapes.disk(2.5)
@@ -104,3 +105,13 @@ def test_linear_light_suits_a_blur_that_mixed_light():
     photo = photo.round().clip(0, 255).astype(np.uint8)
     plain, linear = (restore(photo, KERNEL, linear_light=flag).image for flag in (False, True))
     assert psnr(linear, GREY) > psnr(plain, GREY) + 1
+
+
+@pytest.mark.parametrize(
+    ("keys", "warned"),
+    [({"algorithm": "admm"}, True), ({"algorithm": "admm", "fidelity": "l2"}, False), ({}, False)],
+    ids=["algorithm", "both", "neither"],
+)
+def test_a_problem_that_was_chosen_to_suit_the_algorithm_is_warned_of(keys, warned):
+    result = restore(noisy(GREY[:40, :40]), KERNEL, max_iter=2, **keys)
+    assert bool(said(result, "no fidelity was named")) == warned
