@@ -45,7 +45,7 @@ def write_inputs():
     arrays = {
         "grey": grey,
         "colour": np.moveaxis(eight_bits(soft(blocks(3, 4, 4))), 0, -1),
-        "counts": rng.poisson(soft(blocks(8, 8) ** 2 / 100)).astype(np.uint16),
+        "counts": rng.poisson(soft(truth("counts", blocks(8, 8) ** 2 / 100))).astype(np.uint16),
         "salted": np.where(rng.random(grey.shape) < 0.2, 255 * (grey % 2), grey),
         "faulty": faulty,
         "mask": (rng.random(grey.shape) > 0.05).astype(np.uint8),
