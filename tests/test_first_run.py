@@ -10,10 +10,10 @@ import deblurcli
 
 SCRIPT = """
 import numpy as np
-from deblurcli.runtime.clock import on_compile
+from deblurcli.runtime.notices import on_notice
 from deblurcli.solvers.fast.data_loops import combine_known
 
-on_compile(lambda: print("compiling"))
+on_notice(lambda text: print(text.split()[0].lower()))
 values = np.ones((1, 3))
 combine_known(0, 1, values.copy(), values, values / 4, values[0], 0.25)
 print(values.sum())

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from deblurcli.cli import completion
-from deblurcli.cli.text import say_compiling
+from deblurcli.cli.text import say_notice
 from deblurcli.cli.values import check_axes, last_given, parse_size
 from deblurcli.errors import SettingsError
-from deblurcli.runtime.clock import on_compile
+from deblurcli.runtime.notices import on_notice
 
 if TYPE_CHECKING:
     from deblurcli.settings.preset import Preset
@@ -117,8 +117,8 @@ def _note_verbose(context: click.Context, _: click.Parameter, value: bool) -> bo
     return value
 
 
-def _announce_compiling(_: click.Context, __: click.Parameter, quiet: bool) -> bool:
-    on_compile(lambda: None if quiet else say_compiling())
+def _pass_on_notices(_: click.Context, __: click.Parameter, quiet: bool) -> bool:
+    on_notice(lambda text: None if quiet else say_notice(text))
     return quiet
 
 
@@ -251,7 +251,7 @@ display_flags = _gathered(
         "-q",
         "--quiet",
         is_flag=True,
-        callback=_announce_compiling,
+        callback=_pass_on_notices,
         help="Report only failures, and outputs that are lost or out of date.",
     ),
     click.option(

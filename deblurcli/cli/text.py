@@ -19,9 +19,9 @@ def say(*lines: str) -> None:
         click.echo(printable(line), err=True)
 
 
-def say_compiling() -> None:
+def say_notice(text: str) -> None:
     """Through `sys.stderr` itself, which the live display replaces to print above its bars."""
-    print("Compiling for this machine, which takes some seconds the first time.", file=sys.stderr)
+    print(text, file=sys.stderr)
 
 
 def _is_obeyed(character: str) -> bool:

@@ -1,8 +1,8 @@
-"""Compiling and logging: a solver's clock that stands still for them, and a notice to the user."""
+"""A solver's clock, which stands still for compiling and logging."""
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -52,16 +52,3 @@ def own_clock() -> Iterator[WorkClock]:
         yield clock
     finally:
         RUNNING.reset(token)
-
-
-_waiting: list[Callable[[], None]] = []
-
-
-def on_compile(callback: Callable[[], None]) -> None:
-    """Call `callback` once, from any thread, if a loop has to be compiled."""
-    _waiting[:] = [callback]
-
-
-def compiling() -> None:
-    while _waiting:
-        _waiting.pop()()

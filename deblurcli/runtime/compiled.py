@@ -13,7 +13,8 @@ from numba.core import event
 
 from deblurcli.errors import SettingsError
 from deblurcli.runtime import numba_internals
-from deblurcli.runtime.clock import RUNNING, compiling
+from deblurcli.runtime.clock import RUNNING
+from deblurcli.runtime.notices import notify
 
 Loop = TypeVar("Loop", bound=Callable[..., Any])
 
@@ -73,7 +74,7 @@ class _OffTheClock(event.Listener):
 
 class _Announcer(event.Listener):
     def on_start(self, _: event.Event) -> None:
-        compiling()
+        notify("Compiling for this machine, which takes some seconds the first time.")
 
     def on_end(self, _: event.Event) -> None:
         pass

@@ -9,7 +9,7 @@ import pytest
 from deblurcli.cli.options import PresetFlags
 from deblurcli.cli.text import printable
 from deblurcli.errors import SettingsError
-from deblurcli.runtime.clock import compiling
+from deblurcli.runtime.notices import notify
 
 
 def test_control_characters_are_spelt_out():
@@ -51,7 +51,7 @@ def test_the_summary_names_the_model_and_verbose_bounds_read_as_the_flag(deblur,
 @pytest.mark.parametrize(("flag", "notices"), [("", 1), ("-q", 0)])
 def test_compiling_is_announced_once_unless_quiet(deblur, monkeypatch, flag, notices):
     def load(_):
-        compiling(), compiling()
+        notify("Compiling"), notify("Compiling")
         raise SettingsError("enough")
 
     monkeypatch.setattr(PresetFlags, "load", load)

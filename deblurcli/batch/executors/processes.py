@@ -20,8 +20,8 @@ from deblurcli.batch.executors.serial import Finished, Observer, with_memory
 from deblurcli.jobs.job import Job, attempt, failure
 from deblurcli.records.record import Record
 from deblurcli.records.task import Task
-from deblurcli.runtime.clock import compiling, on_compile
 from deblurcli.runtime.memory import reuse_freed_memory
+from deblurcli.runtime.notices import notify, on_notice
 from deblurcli.runtime.threads import hold_blas, limit_threads
 from deblurcli.solvers.driver import Row
 
@@ -57,8 +57,8 @@ class Processes:
                 ready = wait(list(crew))
                 for worker in [worker for pipe, worker in crew.items() if pipe in ready]:
                     task, message = worker.task, worker.receive()
-                    if message is None:  # Workers never print, so all share one notice.
-                        compiling()
+                    if isinstance(message, str):  # Workers never print.
+                        notify(message)
                         continue
                     if not isinstance(message, Record):
                         observer.watch(task, *message)
@@ -89,7 +89,7 @@ class _Worker:
         with suppress(OSError):  # A death is noticed on receiving.
             self.pipe.send(message)
 
-    def receive(self) -> Record | tuple[Row, float] | None:
+    def receive(self) -> Record | tuple[Row, float] | str:
         try:
             return self.pipe.recv()
         except (EOFError, OSError):
@@ -130,7 +130,7 @@ def _serve(pipe: Connection, threads: int) -> None:
     hold_blas()
     reuse_freed_memory()
     limit_threads(threads)
-    on_compile(lambda: pipe.send(None))
+    on_notice(pipe.send)
     reported = 0.0
 
     def watch(row: Row, share: float) -> None:
