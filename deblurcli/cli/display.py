@@ -145,6 +145,7 @@ def brief(record: Record, section: str) -> str:
     words = re.split("[:, ]", section_spec(record, section))
     if section == "regulariser":
         words = [word for word in words if "=" not in word or word.startswith(("weight=", "p="))]
+    words = [word for word in words if not word.startswith("lights_above=")]
     idle = ("=true", "=false", "=none", "correlation=0", *("=0",) * (section == "fidelity"))
     return " ".join(word for word in words if not word.endswith(idle))
 
@@ -166,7 +167,8 @@ def _headline(record: Record) -> str:
     if record.status == "skipped" and record.iterations is not None:
         figures.insert(0, "done earlier")
     if record.iterations is not None:
-        limit = " (the limit)" if record.stop_reason == "max_iter" else ""
+        fixed = (record.preset or {}).get("tolerances", {}).get("tol") == 0
+        limit = " (the limit)" if record.stop_reason == "max_iter" and not fixed else ""
         figures.append(f"noise {brief(record, 'noise')}")
         figures.append(f"model {model(record)}")
         if record.fwhm:
