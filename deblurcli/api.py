@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import interpolate, ndimage, optimize, signal, sparse, spatial  # noqa: F401
 
 from deblurcli.errors import InputError, SettingsError
-from deblurcli.files.picture import Metadata, Picture
+from deblurcli.files.picture import Picture
 from deblurcli.image.exposure import Exposure, check_variance
 from deblurcli.image.layout import Layout
 from deblurcli.pipeline.choice import check_preset
@@ -75,14 +75,14 @@ def restore(
         raise InputError(f"an image holds real numbers, not {pixels.dtype}")
     if axes is None and pixels.shape[2:] == (4,):
         return _with_alpha(pixels, kernel, preset, mask, variance, reference, settings)
-    metadata, axes = Metadata(guessed_depth=not axes), axes or _guess_axes(pixels)
+    axes = axes or _guess_axes(pixels)
     named = kernel is None or _is_named(kernel)
     chosen = load_preset(preset, {**settings, "kernel": kernel if named else None})
     check_preset(chosen)
     if named and chosen.kernel is None:
         raise SettingsError("no kernel was given; pass an array or a SPEC such as gaussian:sigma=2")
     others = (None if each is None else np.asarray(each) for each in (mask, reference, variance))
-    exposure = Exposure(Picture(pixels, axes, "npy", metadata=metadata), *others)
+    exposure = Exposure(Picture(pixels, axes, "npy"), *others)
     layout = Layout(pixels.shape, axes)
     if exposure.variance is not None:
         check_variance(layout.broadcast(exposure.variance, "variance"), "the variance")
