@@ -5,6 +5,7 @@ in this file are set by hand.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
@@ -14,6 +15,7 @@ from deblurcli.estimate.rules import log_ratio
 from deblurcli.estimate.views import View
 from deblurcli.model.basis import Fourier, fast_shape
 from deblurcli.model.blur import Blur
+from deblurcli.model.core import core_of
 from deblurcli.psf.taps import Psf
 
 _CALM = 35
@@ -32,7 +34,7 @@ def symptoms(view: View, result: np.ndarray, psf: Psf) -> dict[str, float]:
         np.asarray((a - view.grey.mean()) / view.grey.std(), np.float32)
         for a in (view.grey, result)
     )
-    again, softer = _blurred(np.array([x, b]), psf)
+    again, softer = _blurred(np.array([x, b]), psf) if b.ndim == 2 else _under_haze(x, b, psf)
     reach = [max(1, round(1.7 * width(psf.taps, axis))) for axis in range(-b.ndim, 0)]
     # Light from beyond the crop is not in the result.
     inner, sides = np.zeros(b.shape, bool), zip(reach, b.shape, strict=True)
@@ -113,6 +115,17 @@ def sources(view: View, result: np.ndarray, psf: Psf) -> tuple[int, int]:
 def _blurred(images: np.ndarray, psf: Psf) -> np.ndarray:
     shape, taps = images.shape[1:], psf.taps.mean(1, keepdims=True)
     return Blur(taps, shape, "replicate", np.float32, psf.regions(shape)).apply(images)
+
+
+def _under_haze(result: np.ndarray, given: np.ndarray, psf: Psf) -> np.ndarray:
+    """Both volumes, blurred. Their haze comes largely from beyond the crop, so it is not known,
+    but for being smooth sideways."""
+    core = core_of(psf.taps)
+    blurred = _blurred(np.array([result, given]), replace(psf, taps=core.taps))
+    haze = ndimage.gaussian_filter(given - blurred[0], (0, *core.bins))
+    blurred[0] += haze
+    blurred[1] += (1 - core.taps.mean((0, 1)).sum()) * smoothed(given, core.taps.shape[-1])
+    return blurred
 
 
 def _evenness(slopes: np.ndarray, where: np.ndarray) -> float:

@@ -16,6 +16,7 @@ from scipy import fft
 
 from deblurcli.estimate.neighbours import width
 from deblurcli.model.basis import Fourier
+from deblurcli.model.core import core_of
 
 GROUPS = np.array([0, 0.2, 0.4, 0.6, 0.8, 0.95, 1])
 """The shares of the blocks at which one group ends and the next begins. Set by hand."""
@@ -81,6 +82,8 @@ def spectra_of(planes: Sequence[Plane], kernel: np.ndarray) -> Spectra | None:
     power = np.square(np.abs(fourier.forward(details * window)))
     point = np.ones((1,) * len(room))
     gram = _smeared(point, window, 2)
+    if kernel.ndim == 3:  # Its haze is too smooth to show in a block.
+        kernel = core_of(kernel[None, None]).taps[0, 0]
     transfer = _smeared(kernel, window, 1) / _smeared(point, window, 1)
     binomial = _smeared(point * np.outer([1, 2, 1], [1, 2, 1]) / 16, window, 2) / gram
 

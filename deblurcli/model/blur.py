@@ -33,12 +33,14 @@ class Blur(Measurement):
         shares: np.ndarray | None = None,
         short_margins: bool = False,
         compiled: bool = False,
+        margins: tuple[int, ...] | None = None,
     ) -> None:
         """`taps` is (regions, channels, *size); `regions` numbers each image pixel's kernel.
 
         With `shares`, shaped (regions, *image), a pixel has a mixture of the kernels instead.
         With `short_margins`, an `unknown` scene ends sideways where the kernel is only a haze,
         which then wraps round into the margin opposite. That saves most of a widefield PSF's work.
+        `margins` says outright how far it extends along each axis.
         If `compiled`, a kernel of few separable parts is applied without a transform.
         """
         self.compiled = compiled
@@ -51,7 +53,10 @@ class Blur(Measurement):
         """For each axis, how far before and after a pixel the kernel reads."""
         self.margins = self.reach if boundary == "unknown" else ((0, 0),) * len(image)
         """How far the scene extends before and after the image."""
-        if short_margins and boundary == "unknown":
+        if margins and boundary == "unknown":
+            pairs = zip(margins, self.reach, strict=True)
+            self.margins = tuple((min(n, before), min(n, after)) for n, (before, after) in pairs)
+        elif short_margins and boundary == "unknown":
             self.margins = (*self.reach[:-2], _solid(taps, -2), _solid(taps, -1))
         self.scene = tuple(n + sum(sides) for n, sides in zip(image, self.margins, strict=True))
         full = tuple(n + k - 1 for n, k in zip(image, size, strict=True))

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from deblurcli.model.arrays import total
+from deblurcli.model.arrays import strips, total
 from deblurcli.model.basis import Basis
 from deblurcli.model.functionals import Functional
 from deblurcli.model.operators import Gradient, Operator
@@ -111,11 +111,14 @@ class Roughness(Functional):
         return False
 
     def value(self, y: np.ndarray) -> float:
-        root = np.sqrt(np.maximum(y - self.dark, 0))
-        return sum(
-            weight * total(np.sqrt(np.square(part.apply(root)).sum(0) + self.knee**2) - self.knee)
-            for weight, part in ((self.weight, Hessian(self.gradient)), (self.slope, self.gradient))
-        )
+        value, mode = 0.0, "wrap" if self.gradient.periodic else "clip"
+        for rows in strips(y):  # With a row more on each side.
+            strip = y.take(np.arange(rows.start - 1, rows.stop + 1), -2, mode=mode)  # type: ignore[call-overload]
+            root = np.sqrt(np.maximum(strip - self.dark, 0))
+            for weight, part in (self.weight, Hessian(self.gradient)), (self.slope, self.gradient):
+                squares = np.square(part.apply(root)[..., 1:-1, :]).sum(0)
+                value += weight * total(np.sqrt(squares + self.knee**2) - self.knee)
+        return value
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
         raise NotImplementedError(

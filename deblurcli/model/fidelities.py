@@ -46,6 +46,10 @@ class Fidelity(Functional):
         """With each pixel's weight so many times as large."""
         return replace(self, weight=(self.weights() * factor).astype(self.data.dtype))
 
+    def behind(self, light: np.ndarray) -> Self:
+        """For data that hold this much known light besides the blurred scene."""
+        return replace(self, data=self.data - light.astype(self.data.dtype))
+
     def _value(self, y: np.ndarray) -> float:
         if self.weight is None:
             return total(self._penalty(y))
@@ -131,11 +135,21 @@ class Ball(Fidelity):
 class Poisson(Fidelity):
     """Σ m − b·log m with m = y + background. The data are not negative."""
 
-    background: float = 0.0
+    background: Any = 0.0
+    """One number, or an array like `data`."""
 
     @property
     def target(self) -> np.ndarray:
-        return self.data - self.background if self.background else self.data
+        return self.data - self.background if np.any(self.background) else self.data
+
+    def part(self, piece: Any) -> Self:
+        part = super().part(piece)
+        return (
+            replace(part, background=self.background[piece]) if np.ndim(self.background) else part
+        )
+
+    def behind(self, light: np.ndarray) -> Self:
+        return replace(self, background=self.background + light.astype(self.data.dtype))
 
     def _penalty(self, y: np.ndarray) -> np.ndarray:
         mean = y + self.background

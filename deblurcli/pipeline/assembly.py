@@ -1,10 +1,11 @@
 """Doing one channel's pieces in order, and gathering them into the output and one log."""
 
 import math
+import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import product
 from typing import NamedTuple
 
@@ -16,9 +17,10 @@ from deblurcli.files.storage.mapped import copied, copy_planes
 from deblurcli.image.quality import Scoring, scoring_for
 from deblurcli.image.source import Index, Source
 from deblurcli.model.arrays import Window
+from deblurcli.pipeline.haze import Haze, has_haze, solve_haze
 from deblurcli.pipeline.piece import Mapper, Piece, Restored, cut_piece, restore_piece
 from deblurcli.pipeline.result import Point
-from deblurcli.pipeline.tiles import Tile, tiles
+from deblurcli.pipeline.tiles import Tile, blocks
 from deblurcli.priors.prior import Layers
 from deblurcli.psf.taps import Psf
 from deblurcli.runtime.memory import release
@@ -68,11 +70,14 @@ class Assembly:
         self.widths: list[list[float]] = []
         self.crops = [np.nan_to_num(crop) for crop in sample.crops]
         """The result at the sample's places, before it is rounded."""
+        self._unlogged = 0.0
+        """Seconds of coarse solves, which the log counts in the next iteration."""
 
     def run(self, preset: Resolved, psf: Psf) -> Resolved:
         """Restore the channel, and return its preset with the step sizes that were used."""
         source, watcher = self.canvas.source, self.canvas.monitor
-        parts = list(tiles(preset, psf, source.layout.extent))
+        groups = blocks(preset, psf, source.layout.extent)
+        parts = [(tile, number) for number, group in enumerate(groups) for tile in group]
         scale = self.sample.scale(preset.fidelity.lights_above)
         places = list(product(source.layout.indices(self.number), parts))
         if len(parts) > 1:  # Only a tile's last objective counts towards the image's.
@@ -88,17 +93,29 @@ class Assembly:
         def share(done: int) -> float:
             return (self.number + done / len(places)) / source.layout.channels
 
+        @lru_cache(1)
+        def haze(index: Index, number: int) -> Haze:
+            corners = zip(groups[number][0].outer, groups[number][-1].outer, strict=True)
+            block = tuple(slice(first.start, last.stop) for first, last in corners)
+            began = time.perf_counter()
+            solved = solve_haze(source, index, block, psf, preset, self.sample.levels.lowest)
+            self._unlogged += time.perf_counter() - began
+            return solved
+
         def piece(done: int, here: bool) -> Piece:
-            index, tile = places[done]
+            index, (tile, number) = places[done]
             monitor = replace(watcher, psnr=self._scorer(index, tile, scoring))
             monitor = monitor.part(share(done), share(done + 1), self.last)
             made = cut_piece(source, index, tile, psf, preset, scale)
+            if has_haze(preset, psf):
+                made = replace(made, haze=haze(index, number).part(tile.outer))
             if not here:
                 monitor = Monitor(None, None if remote else monitor.psnr, monitor.log_every)
             return replace(made, monitor=monitor)
 
         def take(done: int, restored: Restored | None) -> None:
-            self._take(*places[done], restored, workers if done else 1)
+            index, (tile, _) = places[done]
+            self._take(index, tile, restored, workers if done else 1)
             if mapper is not map and watcher.watch and self.last:
                 watcher.watch(self.last, share(done + 1))
 
@@ -134,7 +151,8 @@ class Assembly:
             self.highest_cut = max(
                 self.highest_cut, top if top > (1 + _NOTICEABLE) * most else -math.inf
             )
-        rows = (row._replace(seconds=row.seconds / workers) for row in solution.history)
+        before, self._unlogged = self._unlogged, 0.0
+        rows = (row._replace(seconds=before + row.seconds / workers) for row in solution.history)
         self.history += (continued(row, last) for row in rows)
         self.last = self.history[-1]
         self.objective += solution.objective

@@ -14,6 +14,7 @@ from deblurcli.estimate.views import peak_density
 from deblurcli.estimate.weight import amounts
 from deblurcli.model.problem import Scale
 from deblurcli.pipeline.fidelity_table import FIDELITIES
+from deblurcli.pipeline.haze import has_haze
 from deblurcli.priors.prior import Guide
 from deblurcli.priors.table import PRIORS
 from deblurcli.psf.taps import Psf
@@ -29,6 +30,8 @@ _TOLERANCE = 5e-4
 _QUASI_NEWTON = {2: 0.1, 3: 4}
 """Times that for L-BFGS, by the number of axes. A plane is solved until its spots' peaks stand
 still, so that they agree between frames and tiles. For a volume that would take too long."""
+_AFTER_HAZE = 48
+"""Steps for counts in a volume whose haze is known. All its tiles take as many, and so agree."""
 _ROUGH = 12
 """Times that for TV when all is left to us. After that only the band along the frame moves."""
 _STARRY, _STAR, _CROWDED = 15, 4, 8e-4
@@ -81,6 +84,8 @@ def choose(preset: Preset, sample: Sample, psf: Psf, found: Survey | None = None
         else method.tol
     )
     limit = min(method.max_iter, 200) if len(psf.size) == 3 else method.max_iter
+    if counted and preset.tolerances.tol == "auto" and has_haze(preset, psf):
+        tol, limit = 0.0, _AFTER_HAZE
     weighed = tuple(PRIORS[term.type].weigh(term, guide) for term in terms)
     least = (
         weighed[0].dark if counted else 0.0 if positive and method.scope.bounds != "none" else None
@@ -150,7 +155,7 @@ def choose_for_batch(preset: Preset, sample: Sample, psf: Psf) -> Preset:
     if preset.fidelity.type == "auto":
         own = FIDELITIES[fidelity.type].section()
         own = own.replace(clipped_at="auto", also_clipped_at="auto") if clipping else own
-    keys = {"clipped_at", "also_clipped_at", "lights_above", "radius"}
+    keys = {"clipped_at", "also_clipped_at", "radius"}
     keys &= type(own).model_fields.keys()
     return shared.replace(fidelity=fidelity.replace(**{key: getattr(own, key) for key in keys}))
 

@@ -1,6 +1,7 @@
 """From resolved settings and an observation to the problem that they state."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -32,7 +33,7 @@ def state_problem(blur: Blur, seen: Observation, preset: Resolved) -> Problem:
 
 
 def build_blur(
-    psf: Psf, shape: tuple[int, ...], boundary: str, dtype: DTypeLike, **shortcuts: bool
+    psf: Psf, shape: tuple[int, ...], boundary: str, dtype: DTypeLike, **shortcuts: Any
 ) -> Blur:
     """The blur of a plane of this shape. The `shortcuts` are those of `Blur`."""
     if psf.channels not in (1, shape[0]):

@@ -77,7 +77,13 @@ def _pilot(
     """The convex solve, which goes on after the reweighting if that changed anything."""
     problem, reweight = data.problem(), preset.fidelity.reweight
     moves = _steps(problem, preset)
-    solution = solve(problem, moves, tol, min(steps, _PILOT_STEPS) if reweight else steps, monitor)
+    first = min(steps, _PILOT_STEPS) if reweight else steps
+    if reweight and problem.first is not None and not tol:  # A fixed number of steps is shared.
+        first = min(first, -(-steps // 2))
+    goes_on = not tol and first < steps
+    solution = solve(
+        problem, moves, tol, first, replace(monitor, concludes=False) if goes_on else monitor
+    )
     if not (reweight and (left := steps - len(solution.history))):
         return Solved(solution, data, suspects)
 
@@ -100,7 +106,8 @@ def _pilot(
 
 def _steps(problem: Problem, preset: Resolved) -> Iterator[Step]:
     steps = iterate(problem, preset.algorithm)
-    return on_one_scale(steps, problem) if preset.fidelity.reweight else steps
+    stops = preset.fidelity.reweight and preset.tolerances.tol
+    return on_one_scale(steps, problem) if stops else steps
 
 
 def _stage(problem: Problem, preset: Resolved) -> Stage | None:

@@ -13,6 +13,7 @@ from deblurcli.model.arrays import Window
 from deblurcli.model.problem import Problem, Scale
 from deblurcli.pipeline.flux import conserve_flux
 from deblurcli.pipeline.formulation import build_blur, state_problem
+from deblurcli.pipeline.haze import Haze
 from deblurcli.pipeline.lights import fit_lights
 from deblurcli.pipeline.passes import solve_passes
 from deblurcli.pipeline.reweighting import Uncertain, with_kernel_error
@@ -46,6 +47,8 @@ class Piece:
     white: float | None = None
     """If the plane is linear light."""
     monitor: Monitor = field(default_factory=Monitor)
+    haze: Haze | None = None
+    """Of a volume. Its core then takes the place of `psf`."""
 
 
 def cut_piece(
@@ -84,16 +87,18 @@ def restore_piece(piece: Piece) -> Restored | None:
     short_margins = any(PRIORS[term.type].short_margins for term in preset.regulariser)
     compiled = preset.algorithm.type == "auto" and preset.algorithm.compiled
     blur = build_blur(
-        piece.psf,
+        replace(piece.psf, taps=piece.haze.core.taps) if piece.haze else piece.psf,
         plane.shape,
         preset.boundary,
         plane.dtype,
         short_margins=short_margins,
         compiled=compiled,
+        margins=piece.haze.core.margins if piece.haze else None,
     )
     seen, window = observe(plane, piece.variance, blur, preset), blur.window
     problem = state_problem(blur, seen, preset)
     problem = replace(problem, scale=piece.scale, budget=preset.tolerances.max_iter)
+    problem = piece.haze.added_to(problem) if piece.haze else problem
     noise, suspects = seen.noise, seen.suspects
     del seen
     if score := monitor.psnr:

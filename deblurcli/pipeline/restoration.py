@@ -25,7 +25,7 @@ from deblurcli.pipeline.choice import with_usable_terms
 from deblurcli.pipeline.correction import Channel, Surveyed, restore_channel
 from deblurcli.pipeline.piece import Mapper
 from deblurcli.pipeline.result import Result
-from deblurcli.pipeline.tiles import choose_tiling
+from deblurcli.pipeline.tiles import announce, choose_tiling
 from deblurcli.priors.sky import target_fwhm
 from deblurcli.psf.taps import MAX_COLOURS, Psf
 from deblurcli.psf.voxel import voxel_of
@@ -81,7 +81,8 @@ def restore_exposure(exposure: Exposure, psf: Psf, preset: Preset, resources: Re
     if not any(known.sample.levels.observed for known in surveyed):
         raise InputError("no pixel is usable: all are masked, transparent or not finite")
     shape = (layout.samples, *layout.extent)
-    tile, workers = choose_tiling(costliest, psf, shape, preset.tile, resources.memory)
+    tile, workers = tiling = choose_tiling(costliest, psf, shape, preset.tile, resources.memory)
+    announce(costliest, psf, shape, tiling, len(layout.indices()))
     canvas = canvas._replace(workers=workers)
     done: list[Channel] = []
     for number, (known, first) in enumerate(zip(surveyed, presets, strict=True)):

@@ -4,7 +4,7 @@ All numbers in this file are set by hand.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import product
 from typing import Any, Literal, NamedTuple
 
@@ -14,26 +14,28 @@ from deblurcli.errors import InputError
 from deblurcli.files.crop import Crop, whole
 from deblurcli.files.picture import Picture
 from deblurcli.model.arrays import Window
-from deblurcli.priors.prior import MARGIN
+from deblurcli.model.core import core_of
+from deblurcli.pipeline.haze import has_haze, tiles_across_block
+from deblurcli.pipeline.workload import Workload, margin, seconds_a_sample
 from deblurcli.priors.table import PRIORS
 from deblurcli.psf.taps import Psf
 from deblurcli.runtime.memory import resident_memory, usable_memory
+from deblurcli.runtime.notices import notify
 from deblurcli.runtime.threads import threads_for
 from deblurcli.settings.preset import Preset, Resolved
-from deblurcli.settings.sections.objective import ResolvedTerm
 
 _EDGE = 640
 """Of automatic tiles where memory allows. Larger ones no longer fit the cache, and are slower."""
+_VOLUME_EDGES = 128, 256
+"""The same for a volume whose haze is solved apart. Between these, it is half the volume's side."""
 _FEW = 4
 """An image of fewer tiles is solved whole if it fits."""
 _MOST_AT_ONCE = 4e9
 """Bytes, for all the tiles under way."""
 _SEARCH = 24
 """Pixels round a crop that allow for any prior's own margin."""
-_ENGINE_BYTES = 97
-"""For a sample under TV, with its weight."""
-_REGION_BYTES = 40
-"""For each further kernel of a blur that varies."""
+_LONG, _WORTH_TIMING = 20, 1e9
+"""Seconds from which on a run is announced, and the work below which no machine takes so long."""
 _FREE_SHARE = 0.6
 _RESERVE = 150_000_000
 """Bytes for the compiled code, the crops of the survey and the pages of mapped files."""
@@ -65,30 +67,49 @@ def choose_tiling(
 ) -> Tiling:
     """For planes of this shape. `memory` is the whole process's budget."""
     room = _FREE_SHARE * usable_memory() if memory is None else memory - resident_memory()
-    channels, *space = shape
-    cost = channels * (bytes_per_sample(preset) + _REGION_BYTES * (len(psf.taps) - 1))
-    overlap = margin(psf, preset.regulariser)
-
-    def needed(edge: float) -> float:
-        tile = [*space[:-2], *(min(n, edge + 2 * overlap) for n in space[-2:])]
-        return cost * math.prod(n + k for n, k in zip(tile, psf.size, strict=True))
+    work = Workload.of(preset, psf, shape)
 
     def tiling(edge: int) -> Tiling:
-        fitting = min(room - _RESERVE, max(_MOST_AT_ONCE, needed(edge))) // needed(edge)
+        each, free = work.tile_bytes(edge), room - _RESERVE - work.block_bytes(edge)
+        fitting = min(free, max(_MOST_AT_ONCE, each)) // each
         return Tiling(edge, max(min(int(fitting), threads_for(math.prod(shape))), 1))
 
     if asked != "auto":
         return Tiling("none", 1) if asked == "none" else tiling(asked)
-    largest = max(_EDGE, 8 * overlap)
-    quick = len(space) == 2 and math.prod(space) > _FEW * largest**2 and not _is_exact(preset)
+    if work.core:
+        largest = min(max(_VOLUME_EDGES[0], -(-max(shape[-2:]) // 2)), _VOLUME_EDGES[1])
+        quick = math.prod(shape[-2:]) > 2 * largest**2
+    else:
+        largest = max(_EDGE, 8 * work.overlap)
+        quick = len(shape) == 3 and math.prod(shape[1:]) > _FEW * largest**2
+        quick &= not _is_exact(preset)
     # Small images never pay for the reserve, which they do not use.
-    if not quick and needed(math.inf) <= max(room - _RESERVE, 0.2 * _RESERVE):
+    if not quick and work.peak_bytes(math.inf) <= max(room - _RESERVE, 0.2 * _RESERVE):
         return Tiling("none", 1)
     for edge in (largest // share for share in (1, 2, 3, 4, 6, 8, 12, 16)):
-        if needed(edge) <= room - _RESERVE:
+        if work.peak_bytes(edge) <= room - _RESERVE:
             return tiling(edge)
-    least = (needed(edge) + _RESERVE + resident_memory()) / 1e9
+    least = (work.peak_bytes(edge) + _RESERVE + resident_memory()) / 1e9
     raise InputError(f"even in tiles it needs about {least:.1f} GB of memory; raise --memory")
+
+
+def announce(
+    preset: Resolved, psf: Psf, shape: tuple[int, ...], tiling: Tiling, count: int
+) -> None:
+    """Say what so many volumes of this shape will take, if that is long."""
+    work, edge = Workload.of(preset, psf, shape), tiling.edge
+    side = math.inf if edge == "none" else edge
+    transforms = count * work.transformed(side, preset.tolerances.max_iter, tiling.workers)
+    if len(shape) < 4 or transforms < _WORTH_TIMING:
+        return
+    seconds = transforms * seconds_a_sample()
+    memory = (work.peak_bytes(side, tiling.workers) + _RESERVE + resident_memory()) / 1e9
+    time = f"{seconds / 60:.0f} minutes" if seconds > 100 else f"{round(seconds, -1):.0f} seconds"
+    if seconds >= _LONG:
+        notify(
+            f"A stack of {'×'.join(map(str, shape[1:]))} voxels will take "
+            f"{'up to' if preset.tolerances.tol else 'about'} {time} and {memory:.1f} GB."
+        )
 
 
 def _is_exact(preset: Resolved) -> bool:
@@ -97,33 +118,28 @@ def _is_exact(preset: Resolved) -> bool:
     return bool(preset.sky) or not (staged or preset.fidelity.reweight)
 
 
-def bytes_per_sample(preset: Resolved) -> float:
-    """An upper estimate for one channel of the padded grid."""
-    terms = preset.regulariser
-    extra = sum(PRIORS[term.type].cost(term) for term in terms)
-    if preset.algorithm.type not in ("auto", "richardson-lucy") or len(terms) > 1:
-        extra += 200
-    return (_ENGINE_BYTES + extra) * (2 if preset.precision == "float64" else 1)
-
-
-def margin(psf: Psf, terms: Sequence[ResolvedTerm] = ()) -> int:
-    """The overlap beyond which a tile's edge has no visible effect."""
-    weights = np.abs(psf.taps)
-    reach = 0
-    for axis in (-2, -1):
-        profile = weights.sum(tuple(a for a in range(-weights.ndim, 0) if a != axis))
-        low, high = np.searchsorted(np.cumsum(profile) / profile.sum(), [0.025, 0.975])
-        reach = max(reach, len(profile) // 2 - low, high - len(profile) // 2)
-    own = max((PRIORS[term.type].margin(term) for term in terms), default=MARGIN)
-    return int(4 * reach + own)
-
-
 def tiles(preset: Resolved, psf: Psf, extent: tuple[int, ...]) -> Iterator[Tile]:
     """Row by row. Without tiling there is one, the whole plane."""
     whole = [[(slice(0, n), slice(0, n), (False, False))] for n in extent]
     if isinstance(preset.tile, int):
-        whole[-2:] = [list(_cuts(preset, margin(psf, preset.regulariser), n)) for n in extent[-2:]]
+        whole[-2:] = [
+            list(_cuts(preset, margin(preset, psf, preset.regulariser), n)) for n in extent[-2:]
+        ]
     return (Tile(*zip(*parts, strict=True)) for parts in product(*whole))
+
+
+def blocks(preset: Resolved, psf: Psf, extent: tuple[int, ...]) -> list[list[Tile]]:
+    """The tiles, in groups that share a coarse solve."""
+    parts = list(tiles(preset, psf, extent))
+    if preset.tile == "none" or not has_haze(preset, psf):
+        return [parts]
+    most, counts = tiles_across_block(core_of(psf.taps)), [-(-n // preset.tile) for n in extent[1:]]
+    grid = np.arange(len(parts)).reshape(counts)
+    return [
+        [parts[number] for number in block.flat]
+        for band in np.array_split(grid, -(-counts[0] // most))
+        for block in np.array_split(band, -(-counts[1] // most), 1)
+    ]
 
 
 def _cuts(
@@ -158,4 +174,4 @@ def surroundings(crop: Crop | None, picture: Picture, preset: Preset, psf: Psf) 
     """What must be restored for `crop` to look as it does in the whole result."""
     if crop is None or len(psf.taps) > 1 or preset.boundary == "periodic":
         return whole(picture)
-    return crop.widened(picture, margin(psf) + _SEARCH)
+    return crop.widened(picture, margin(preset, psf) + _SEARCH)

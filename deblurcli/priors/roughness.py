@@ -9,6 +9,7 @@ from typing import Never
 import numpy as np
 
 from deblurcli.estimate.darkness import camera_offset
+from deblurcli.model.core import core_of, peak_widths
 from deblurcli.model.curvature import Roughness
 from deblurcli.model.operators import Identity
 from deblurcli.model.problem import Term
@@ -19,6 +20,11 @@ from deblurcli.settings.sections.objective import RoughnessTerm
 
 _WEIGHT, _KNEE = (0.62, 0.85, -0.1), (0.35, 0.2)
 """In photons: a factor, the power of the kernel's norm if any, and that of the contrast."""
+_IN_VOLUMES = 0.85
+"""A factor on the weight, and squared on the knee."""
+_SAMPLING = 2.3, 1.5
+"""The pixels across a kernel's peak at which that holds in a volume, and the power by which the
+weight grows with finer voxels, between which the same specimen differs less."""
 _SLOPE = 0.7
 """The weight of the first differences, as a share of that of the second."""
 _USUAL_TV, _LEAST_FACTOR, _CLEAR_PEAK = 0.07, 0.6, 15
@@ -42,8 +48,15 @@ def _weigh(section: RoughnessTerm, guide: Guide) -> RoughnessTerm[Never]:
         else noise.sigma**2 / max(survey.mean - dark, noise.sigma)
     )
     photons, passed = max(survey.contrast / gain, 1), float(np.linalg.norm(guide.taps.mean((0, 1))))
-    usual = _WEIGHT[0] * passed ** _WEIGHT[1] * photons ** _WEIGHT[2]
-    if not survey.volume:
+    # Derived: light that a haze takes from the core only scales the scene, and so its root.
+    kept = float(core_of(guide.taps).taps.mean((0, 1)).sum()) if survey.volume else 1.0
+    usual = _WEIGHT[0] * (passed / kept) ** _WEIGHT[1] * photons ** _WEIGHT[2] * kept**0.5
+    knee = _KNEE[0] * (gain / kept) ** 0.5 * photons ** _KNEE[1]
+    if survey.volume:
+        width = float(np.mean(peak_widths(guide.taps.mean((0, 1)))[1:]))
+        usual *= _IN_VOLUMES * max(width / _SAMPLING[0], 1) ** _SAMPLING[1]
+        knee *= _IN_VOLUMES**2
+    else:
         wanted = guide.amounts.weight / survey.sigma / _USUAL_TV
         allowed = max(_CLEAR_PEAK * survey.sigma / max(survey.peak, survey.sigma / 2), 1)
         usual *= max(min(wanted, allowed) ** 2, _LEAST_FACTOR)
@@ -51,7 +64,7 @@ def _weigh(section: RoughnessTerm, guide: Guide) -> RoughnessTerm[Never]:
     return section.settle(
         weight=weight,
         slope=chosen(section.slope, _SLOPE * weight),
-        knee=chosen(section.knee, _KNEE[0] * gain**0.5 * photons ** _KNEE[1]),
+        knee=chosen(section.knee, knee),
         dark=dark,
     )
 

@@ -6,14 +6,15 @@ from pathlib import Path
 from typing import Any
 
 _PRESET: dict[str, Any] = {"no_data": [], "declared": False, "unit_variance": "none"}
-_ENGINE = {"ramp": False}
+_ENGINE = {"ramp": False, "coarse": False}
 _KERNELS: dict[str, dict[str, Any]] = {
     "file": {"oversample": 1, "unwrap": False},
     "stars": {"method": "average"},
+    **{kind: {"minima": 8} for kind in ("widefield", "confocal", "spinning-disk", "light-sheet")},
 }
 
 _EARLIER = ("0.1.0", "0.2.0")
-_REPLACED_KEYS = ("reject_outliers", "reject_artefacts", "reweight", "inexact")
+_REPLACED_KEYS = ("reject_outliers", "reject_artefacts", "reweight", "inexact", "conserve_flux")
 _REPLACED_PRIORS = ("learnt", "sky")
 """Those versions found faults, allowed for a misfit and guarded these priors in other ways."""
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from deblurcli.model.curvature import Roughness
 from deblurcli.model.functionals import GroupNorm
 from deblurcli.model.operators import Gradient, Identity
@@ -14,9 +16,11 @@ from deblurcli.solvers.engine import engine
 def iterate(problem: Problem, settings: Engine) -> Iterator[Step]:
     kinds = [tuple(map(type, term)) for term in problem.regularisers]
     if kinds == [(Roughness, Identity)]:
-        from deblurcli.solvers.fast import roots
+        from deblurcli.solvers.fast import descent, roots
 
-        return roots.iterate(problem)
+        # Only the coarse solve of a volume gives a background that varies.
+        hazy = np.ndim(getattr(problem.fidelity, "background", 0))
+        return (descent if hazy else roots).iterate(problem)
     only_tv = kinds in ([], [(GroupNorm, Gradient)])
     if settings.compiled and only_tv and problem.blur.regions is None:
         from deblurcli.solvers.fast.engine import fast_engine

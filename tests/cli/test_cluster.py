@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+import tifffile
 
 from deblurcli.batch.executors.cluster import connection
 from deblurcli.batch.executors.cluster.pool import Pool, do_file
@@ -46,6 +47,20 @@ def test_tiles_give_the_local_result(client, deblur, scene, monkeypatch):
     deblur(f"{RUN} --tile 24 -o here")
     deblur(f"{RUN} --tile 24 -o there --scheduler {client.scheduler.address}")
     assert images("there") == images("here")
+    assert len(sent) > 1 and do_file not in sent
+
+
+def test_a_large_stack_is_sent_in_tiles_and_gives_the_local_result(client, deblur, monkeypatch):
+    counts = np.random.default_rng(0).poisson(50, (4, 200, 200)).astype(np.uint16)
+    about = {"axes": "ZYX", "spacing": 0.3, "unit": "um"}
+    tifffile.imwrite("a.tif", counts, imagej=True, resolution=(10, 10), metadata=about)
+    monkeypatch.setattr("deblurcli.batch.executors.cluster.executor._HUGE_SAMPLES", 100_000)
+    sent, submit = [], Pool.submit
+    monkeypatch.setattr(Pool, "submit", lambda *call: sent.append(call[1]) or submit(*call))
+    line = "run a.tif -p microscopy -k widefield:na=1.4,wavelength=520nm,index=1.515,planes=7"
+    deblur(f"{line} --dtype float32 -o here.npy")
+    deblur(f"{line} --dtype float32 -o there.npy --scheduler {client.scheduler.address}")
+    np.testing.assert_array_equal(np.load("there.npy"), np.load("here.npy"))
     assert len(sent) > 1 and do_file not in sent
 
 

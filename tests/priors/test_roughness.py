@@ -8,7 +8,7 @@ from scipy import ndimage, optimize
 from deblurcli import restore
 from deblurcli.model.curvature import Hessian, InnerHessian, Roughness
 from deblurcli.model.operators import Gradient
-from deblurcli.solvers.fast.roots import _roughness
+from deblurcli.solvers.fast.roots import roughness_of
 from tests.faults import gain
 
 WIDTHS, KERNEL = (1.5, 1.3, 1.3), "gaussian:sigma=1.3,sigma_z=1.5"
@@ -25,7 +25,7 @@ def photographed(light, seed=0):
 def test_the_compiled_derivative_is_that_of_the_definition(scales, periodic):
     rng, prior = np.random.default_rng(0), Roughness(0.7, 0.3, 0.5, 0, Gradient(scales, periodic))
     u, move = 1 + rng.random((2, 2, *(4, 5, 6)[-len(scales) :]))
-    value, slope = _roughness(prior, u)
+    value, slope = roughness_of(prior, u)
     assert value == pytest.approx(prior.value(u**2))
     ahead, behind = (prior.value((u + sign * 1e-5 * move * (move > 1.5)) ** 2) for sign in (1, -1))
     assert np.vdot(slope, move * (move > 1.5)) == pytest.approx((ahead - behind) / 2e-5, rel=1e-5)

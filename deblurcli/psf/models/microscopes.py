@@ -54,7 +54,7 @@ def build(settings: Any) -> Psf:
 
 def _planes(settings: Any, lens: optics.Objective, step: float) -> int:
     """A pinhole or a sheet ends the cone of light early, unless an aberration draws it out."""
-    most, reach = lens.planes(step), math.inf
+    most, reach = lens.planes(step, settings.minima), math.inf
     if settings.type == "confocal" and not settings.depth:
         reach = _CONFOCAL_DEPTHS * lens.depth * max(settings.pinhole, 1)
     elif settings.type == "light-sheet":

@@ -57,9 +57,9 @@ class Objective:
     def _axial(self) -> float:
         return math.sqrt(self.index**2 - self.na**2)
 
-    def planes(self, step: float) -> int:
-        """Enough to reach the eighth minimum on the axis, up to 129."""
-        return 2 * math.ceil(min(8 * self.depth / step, 64)) + 1
+    def planes(self, step: float, minima: int) -> int:
+        """Enough to reach so many minima on the axis, up to 129."""
+        return 2 * math.ceil(min(minima * self.depth / step, 64)) + 1
 
     def side(self, pixel: float, defocus: float) -> int:
         """Enough pixels for most of the cone of light at `defocus`, up to 257."""

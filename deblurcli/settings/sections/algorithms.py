@@ -14,6 +14,8 @@ class Engine(Section):
     compiled: bool = True
     ramp: bool = True
     """Let the penalty grow towards the last step of a short run, where that gets further."""
+    coarse: bool = True
+    """With `reweight`, solve a volume's haze on a coarse grid and its detail in small tiles."""
 
 
 class GaussSeidel(Section[Open]):

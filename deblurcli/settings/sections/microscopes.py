@@ -45,6 +45,8 @@ class Microscope(Section):
     size: Count | None = None
     planes: Count | None = None
     """1 is the focal plane alone."""
+    minima: Count = 12
+    """Without `planes`, the kernel ends at this minimum of the light along its axis."""
 
     @field_validator(*_LENGTHS, check_fields=False)
     @classmethod

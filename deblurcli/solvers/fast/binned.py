@@ -4,8 +4,8 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
-from scipy import ndimage
 
+from deblurcli.model.bins import binned_kernel
 from deblurcli.model.blur import Blur
 from deblurcli.model.fidelities import Poisson
 from deblurcli.model.problem import Problem
@@ -27,7 +27,8 @@ def binned_start(problem: Problem) -> np.ndarray | None:
     if counts.weight is not None:
         weight = _bins(counts.weight)
         np.divide(_bins(counts.weight * counts.data), weight, data, where=weight > 0)
-    coarse = Blur(_halved(blur.taps), data.shape[1:], "unknown", blur.dtype, short_margins=True)
+    taps = binned_kernel(blur.taps, (2, 2))
+    coarse = Blur(taps, data.shape[1:], "unknown", blur.dtype, short_margins=True)
     fidelity = replace(counts, data=data, weight=weight, clipped=None)
     steps = richardson_lucy.iterate(
         Problem(coarse, fidelity, (), None), RichardsonLucy(accelerate=True)
@@ -45,13 +46,3 @@ def binned_start(problem: Problem) -> np.ndarray | None:
 def _bins(volume: np.ndarray) -> np.ndarray:
     rows, columns = (n // 2 * 2 for n in volume.shape[-2:])
     return sum(volume[..., y:rows:2, x:columns:2] for y in (0, 1) for x in (0, 1)) / 4  # type: ignore[return-value]
-
-
-def _halved(taps: np.ndarray) -> np.ndarray:
-    for axis in (-2, -1):
-        middle, sides = taps.shape[axis] // 2, [(0, 0)] * taps.ndim
-        reach = middle // 2 * 2 + 2
-        sides[axis] = reach - middle, reach + 1 + middle - taps.shape[axis]
-        wide = ndimage.convolve1d(np.pad(taps, sides), [0.5, 1, 0.5], axis)
-        taps = wide.take(np.arange(0, 2 * reach + 1, 2), axis)
-    return taps

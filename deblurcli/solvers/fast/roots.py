@@ -77,7 +77,7 @@ def _warm_up(problem: Problem, prior: Roughness) -> Iterator[np.ndarray]:
     for number, (light, _) in enumerate(islice(steps, _MOST_WARM_STEPS), 1):
         yield light
         if number % _LOOK_EVERY == 0:
-            value = _fit(problem, counts, light)[0] + _roughness(prior, np.sqrt(light))[0]
+            value = _fit(problem, counts, light)[0] + roughness_of(prior, np.sqrt(light))[0]
             if value > least:
                 return
             least = value
@@ -99,7 +99,7 @@ def _evaluate(
     problem: Problem, counts: Poisson, prior: Roughness, u: np.ndarray
 ) -> tuple[float, np.ndarray]:
     fit, pull = _fit(problem, counts, u * u)
-    rough, slope = _roughness(prior, u)
+    rough, slope = roughness_of(prior, u)
     pull = problem.blur.adjoint(pull) * u
     pull += slope
     return fit + rough, pull
@@ -117,7 +117,8 @@ def _fit(problem: Problem, counts: Poisson, light: np.ndarray) -> tuple[float, n
     return total(terms), 2 * excess
 
 
-def _roughness(prior: Roughness, u: np.ndarray) -> tuple[float, np.ndarray]:
+def roughness_of(prior: Roughness, u: np.ndarray) -> tuple[float, np.ndarray]:
+    """Its value, and its derivative by u."""
     scales, periodic = prior.gradient.scales, prior.gradient.periodic
     volumes = u if len(scales) == 3 else u[:, None]
     rimmed = np.pad(volumes, [(0, 0)] + [(1, 1)] * 3, "wrap" if periodic else "edge")

@@ -22,6 +22,7 @@ from deblurcli.records.record import Record
 from deblurcli.records.task import Task
 from deblurcli.runtime.memory import usable_memory
 from deblurcli.runtime.threads import usable_cores
+from deblurcli.settings.sections.microscopes import Microscope
 
 _HUGE_SAMPLES = 16_000_000
 _MEMORY_SHARE = 0.5
@@ -99,7 +100,11 @@ def _is_huge(job: Job, task: Task, budget: float, alone: bool) -> bool:
     if job.preset.tile != "auto":
         return True
     plane, total = samples_of(task.input)
-    solved = total if job.psf and len(job.psf.size) > 2 else plane
+    kernel = job.preset.kernel  # A microscope's is not built until the file has been read.
+    deep = (
+        len(job.psf.size) > 2 if job.psf else isinstance(kernel, Microscope) and kernel.planes != 1
+    )
+    solved = total if deep else plane
     return solved * job.cost.bytes > budget or (alone and solved > _HUGE_SAMPLES)
 
 
