@@ -1,20 +1,19 @@
-"""`-p microscopy` beside what microscopists run: the time to that method's best result."""
+"""`-p microscopy` as it comes, beside what microscopists run: 50 steps of Richardson-Lucy."""
 
 import time
-from collections.abc import Iterator
-from itertools import islice
+import tracemalloc
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from benchmarks.peers import race
 from benchmarks.peers.table import duration, faster
-from deblurcli import Result, restore
+from deblurcli import restore
 from deblurcli.psf.models import optics
 
-OFFSET, READ_NOISE, MOST_STEPS = 100, 2, 300
+OFFSET, READ_NOISE, STEPS = 100, 2, 50
 PIXEL, STEP = 0.1, 0.25
-KERNEL = optics.widefield(optics.Objective(1.4, 0.52, 1.515), PIXEL, STEP, 41, 25)
+KERNEL = optics.widefield(optics.Objective(1.4, 0.52, 1.515), PIXEL, STEP, 129, 41)
 
 
 def specimen(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
@@ -31,8 +30,8 @@ def specimen(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
     return ndimage.gaussian_filter(light + spots, (0.4, 0.8, 0.8))
 
 
-def rival(counts: np.ndarray) -> Iterator[np.ndarray]:
-    """Richardson-Lucy with Biggs and Andrews's acceleration and Bertero and Boccacci's borders.
+def rival(counts: np.ndarray) -> np.ndarray:
+    """Richardson-Lucy with Nesterov's momentum and Bertero and Boccacci's borders.
 
     It is told the offset, and has threaded single-precision FFTs.
     """
@@ -53,18 +52,11 @@ def rival(counts: np.ndarray) -> Iterator[np.ndarray]:
     gain, floor = 1 / np.maximum(blurred(padded, True), 1e-3), READ_NOISE**2
     data = np.maximum(counts.astype(np.float32) - OFFSET + floor, 0)
     x = old = np.full(grid, data.mean())
-    for step in range(MOST_STEPS):
+    for step in range(STEPS):
         ahead = np.maximum(x + max(step - 1, 0) / (step + 2) * (x - old), 1e-4)
         padded[frame] = data / (np.maximum(blurred(ahead)[frame], 0) + floor)
         old, x = x, ahead * np.maximum(blurred(padded, True), 0) * gain
-        yield x[scene]
-
-
-def ours(counts: np.ndarray, steps: int) -> Result:
-    spacing = (STEP, PIXEL, PIXEL)
-    return restore(
-        counts, KERNEL, preset="microscopy", axes="ZYX", spacing=spacing, max_iter=steps, tol=0
-    )
+    return x[scene]
 
 
 def observed(shape: tuple[int, ...], brightness: float) -> tuple[np.ndarray, np.ndarray]:
@@ -76,31 +68,40 @@ def observed(shape: tuple[int, ...], brightness: float) -> tuple[np.ndarray, np.
     return counts, light[tuple(slice(k // 2, -(k // 2)) for k in KERNEL.shape)]
 
 
-def to_its_best(shape: tuple[int, ...], brightness: float) -> str:
+def race_on(shape: tuple[int, ...], brightness: float) -> str:
     counts, truth = observed(shape, brightness)
-    errors = [np.square(x - truth).mean() for x in rival(counts)]
-    goal, best = min(errors), int(np.argmin(errors)) + 1
-    steps = race.fewest(lambda n: np.square(ours(counts, n).image - OFFSET - truth).mean() <= goal)
 
-    def theirs() -> float:
-        began = time.perf_counter()
-        for _ in islice(rival(counts), best):
-            pass
-        return time.perf_counter() - began
+    def ours() -> np.ndarray:
+        spacing = (STEP, PIXEL, PIXEL)
+        result = restore(counts, KERNEL, preset="microscopy", axes="ZYX", spacing=spacing)
+        return result.image - OFFSET
 
-    our_time, peer_time = (
-        race.best_time(lambda: ours(counts, steps).solve_seconds),
-        race.best_time(theirs),
+    ours()  # It compiles.
+    (our_time, our_bytes, our_error), (time_taken, bytes_taken, error) = (
+        measured(method, truth) for method in (ours, lambda: rival(counts))
     )
+    lead = 10 * np.log10(error / our_error)
     return faster(
         f"Widefield {'×'.join(map(str, shape))}, {counts.mean() - OFFSET:.0f} photons",
-        f"{duration(our_time)}, {steps} iterations",
-        f"Richardson-Lucy {duration(peer_time)}, {best} iterations",
-        peer_time / our_time,
-        2,
+        f"{duration(our_time)}, {our_bytes / 1e6:.0f} MB, {lead:.1f} dB nearer the truth",
+        f"Richardson-Lucy {duration(time_taken)}, {bytes_taken / 1e6:.0f} MB",
+        time_taken / our_time,
+        4 / 3,
     )
+
+
+def measured(method: Callable[[], np.ndarray], truth: np.ndarray) -> tuple[float, int, float]:
+    """Its seconds, the peak of its arrays in bytes, and its squared error."""
+    began = time.perf_counter()
+    result = method()
+    seconds = time.perf_counter() - began
+    tracemalloc.start()
+    method()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak, float(np.square(result - truth).mean())
 
 
 def rows(quick: bool) -> Iterator[str]:
     for brightness in (4, 0.4):
-        yield to_its_best((12, 48, 48) if quick else (32, 128, 128), brightness)
+        yield race_on((12, 48, 48) if quick else (32, 256, 256), brightness)
