@@ -64,7 +64,7 @@ def measure_noise(
         planes.append(
             Plane(
                 view.grey,
-                own * _shows_noise(view, gaps),
+                own * (~view.blank & (view.trusted | (gaps > _MANY_GAPS))),
                 _ordinary(view, brightest, own if variances else 1),
             )
         )
@@ -91,14 +91,6 @@ def _ordinary(view: View, brightest: float, variance: np.ndarray | float) -> np.
         return np.ones_like(view.grey)
     kept = ~ndimage.maximum_filter(lights, _RIM, axes=(-2, -1))
     return smoothed(smoothed(1.0 * (kept | (kept.mean() < _LEAST_KEPT)), 5), 3)
-
-
-def _shows_noise(view: View, gaps: float) -> np.ndarray:
-    """Not in a saturated or filled-in region, nor in one of a single value. A lone photon in such
-    a region is noise."""
-    same = np.diff(view.grey, append=np.nan) == 0
-    flat = same & (smoothed(same.astype(np.float32), 7) > 0.95)
-    return ~flat & (view.trusted | (gaps > _MANY_GAPS))
 
 
 def settled(asked: noises.NoiseSettings, measured: Measured, views: Sequence[View]) -> noises.Noise:

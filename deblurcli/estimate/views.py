@@ -25,6 +25,8 @@ class View(NamedTuple):
     """Where every channel was observed, and none is saturated or faulty."""
     channels: int
     saturated: np.ndarray
+    blank: np.ndarray
+    """In a region of a single value. A lone photon there is not."""
 
     @property
     def brightness(self) -> np.ndarray:
@@ -39,13 +41,21 @@ def grey_of(channels: np.ndarray) -> np.ndarray:
 def view_of(crop: np.ndarray, saturation: float) -> View:
     missing, saturated = np.isnan(crop), crop >= saturation
     trusted = ~(missing | saturated).any(0)
-    return View(grey_of(fill(crop.copy(), missing)), trusted, len(crop), saturated.max(0))
+    grey = grey_of(fill(crop.copy(), missing))
+    same = np.diff(grey, append=grey[..., -1:]) == 0
+    blank = same & (smoothed(same.astype(np.float32), 7) > 0.95)
+    return View(grey, trusted, len(crop), saturated.max(0), blank)
 
 
 def ordinary_level(views: Sequence[View], side: int) -> tuple[float, float]:
-    """The mean and the deviation of the means of squares of this side, the brightest cut down."""
+    """The mean and the deviation of the means of squares of this side, the brightest cut down.
+
+    An empty ground has no say in what is bright, or all of a small object on it would be.
+    """
     values = np.concatenate([smoothed(v.brightness, side)[_seen(v)] for v in views])
-    ordinary = np.minimum(values, np.percentile(values[:: 1 + values.size // 50_000], _ORDINARY))
+    shown = ~np.concatenate([view.blank[_seen(view)] for view in views])
+    shown = values[shown] if shown.any() else values
+    ordinary = np.minimum(values, np.percentile(shown[:: 1 + shown.size // 50_000], _ORDINARY))
     least = _LEAST_CONTRAST * contrast(values)
     return float(ordinary.mean()), max(contrast(ordinary) * bool(ordinary.any()), least)
 

@@ -91,6 +91,13 @@ def test_lone_photons_on_an_empty_ground_are_noise(side, radius, photons, ground
     assert gain(image, result.image, light) > 8
 
 
+@pytest.mark.parametrize(("radius", "photons"), [(6, 200), (12, 1), (12, 5)])
+def test_a_small_object_on_an_empty_ground_is_the_scene_and_no_light(radius, photons):
+    light = photons * (np.hypot(*np.mgrid[-64:64, -64:64]) < radius)
+    image = counted(light, DEFOCUS)
+    assert gain(image, restore(image, DEFOCUS, preset="fast").image, light) > 3
+
+
 def test_single_photons_are_not_joined_up():
     field = ndimage.gaussian_filter(np.random.default_rng(2).normal(size=(128, 128)), 9)
     fibres, kernel = np.exp(-((field / field.std() / 0.3) ** 2)) + 0.002, shapes.gaussian(1.5)
