@@ -202,5 +202,7 @@ def _blame_weight(mean: dict[str, float], behind: Lead) -> str:
     if mean["coarse residual"] > math.log(0.5) and mean["grain"] < 0:
         return f"the result misses detail in the data; {_WEAKER}, or check the kernel"
     if behind.clear:
-        return f"a plain smoothing predicts hidden pixels better than the result; {_STRONGER}"
+        # A result that is far too smooth predicts them badly too.
+        advice = _STRONGER if mean["grain"] > 0 else "compare strengths with `deblur sweep`"
+        return f"a plain smoothing predicts hidden pixels better than the result; {advice}"
     return f"the result overshoots, and may be worse than the input; {_STRONGER}"
