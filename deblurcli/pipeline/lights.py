@@ -116,8 +116,7 @@ def _above(problem: Problem, level: float) -> np.ndarray:
 
 
 def _far_saturated(data: Uncertain) -> np.ndarray:
-    """All saturated pixels of a dim scene, and otherwise those near a rim that is too steep for a
-    scene within the sensor's range.
+    """The saturated pixels near a rim that is too steep for a scene within the sensor's range.
 
     Derived: the slope of a blurred scene is at most its range times half the sum of the sizes of
     the kernel's own slopes.
@@ -126,8 +125,6 @@ def _far_saturated(data: Uncertain) -> np.ndarray:
     if fidelity.clipped is None:
         return np.zeros(fidelity.data.shape[1:], bool)
     image, clipped = fidelity.target, np.logical_or.reduce(fidelity.clipped)
-    if data.stated.peaked:
-        return clipped
     steep = np.zeros_like(clipped)
     for axis in (-2, -1):
         steepest = np.ptp(image) * np.abs(np.diff(taps, 1, axis, 0, 0)).sum((-2, -1)).max() / 2

@@ -106,13 +106,11 @@ def test_a_steep_rim_shows_a_saturated_lamp_in_a_bright_scene():
     assert result.iterations < 120
 
 
-def test_a_saturated_lamp_in_a_dim_scene_needs_no_steep_rim():
-    scene, kernel = 30 + 0.1 * PHOTO, shapes.gaussian(2)
-    scene[50::90, 50::90] += 260 / kernel.max()
-    image = eight_bits(observed(scene, kernel, 10))
-    result = restore(image, kernel, preset="fast")
-    assert gain(image, result.image, scene) > 1.2
-    assert result.iterations < 70
+def test_a_soft_lamp_that_barely_saturates_is_part_of_the_scene():
+    scene = ROOM + 800 * np.exp(-np.square(DISTANCE / 2) / 2)
+    image = eight_bits(observed(scene, HOOK, 1))
+    assert (image == 255).any()
+    assert gain(image, restore(image, HOOK, preset="fast").image, scene) > 15
 
 
 def test_a_lamp_whose_shape_is_hidden_by_saturation_digs_no_pits():
