@@ -10,6 +10,8 @@ from scipy.interpolate import PchipInterpolator
 from deblurcli.errors import SettingsError
 from deblurcli.psf.measured.profile import background, fwhm, peak
 
+_LIT, _WORSE = 0.1, 0.1
+"""Of the peak, the light whose centroid counts; and the pixels by which a move may worsen that."""
 _SMOOTHING = 1.2
 """Pixels, for the parts too faint to trust one by one."""
 _FAINT = 1e-4
@@ -68,8 +70,17 @@ def trimmed(values: np.ndarray) -> np.ndarray:
 
 
 def recentred(kernel: np.ndarray) -> np.ndarray:
-    """With its core moved onto the central pixel, if it is less than a pixel away."""
-    offset = np.array(kernel.shape) // 2 - np.array(centre(kernel))
+    """With its core moved onto the central pixel, if it is less than a pixel away.
+
+    A kernel that is lopsided but well placed, such as a shake, is not moved sideways.
+    """
+    middle = np.array(kernel.shape) // 2
+    offset = middle - np.array(centre(kernel))
+    light = (ndimage.center_of_mass(np.where(kernel > _LIT * kernel.max(), kernel, 0)) - middle)[
+        -2:
+    ]
+    if np.linalg.norm(light + offset[-2:]) > np.linalg.norm(light) + _WORSE:
+        offset[-2:] = 0
     if not 0.02 < np.abs(offset).max() < 1:
         return kernel
     moved = ndimage.shift(kernel, offset, mode="nearest").clip(min(kernel.min(), 0))
