@@ -20,6 +20,8 @@ from deblurcli.settings.sections.objective import RoughnessTerm
 
 _WEIGHT, _KNEE = (0.62, 0.85, -0.1), (0.35, 0.2)
 """In photons: a factor, the power of the kernel's norm if any, and that of the contrast."""
+_PEDESTAL = 2
+"""The contrast counts as at most the square of so many times its ratio to the noise, in photons."""
 _IN_VOLUMES = 0.85
 """A factor on the weight, and squared on the knee."""
 _SAMPLING = 2.3, 1.5
@@ -27,7 +29,7 @@ _SAMPLING = 2.3, 1.5
 weight grows with finer voxels, between which the same specimen differs less."""
 _SLOPE = 0.7
 """The weight of the first differences, as a share of that of the second."""
-_USUAL_TV, _LEAST_FACTOR, _CLEAR_PEAK = 0.07, 0.6, 15
+_USUAL_TV, _LEAST_FACTOR, _CLEAR_PEAK = 0.08, 0.6, 15
 """A plane has no neighbours to lean on, so where it has little signal it needs far more smoothing.
 Its weight is multiplied by the square of TV's over the first number of deviations, and at least by
 the second. Peaks that are the third number of deviations high are signal, and allow no increase."""
@@ -47,7 +49,9 @@ def _weigh(section: RoughnessTerm, guide: Guide) -> RoughnessTerm[Never]:
         if noise.type == "poisson"
         else noise.sigma**2 / max(survey.mean - dark, noise.sigma)
     )
-    photons, passed = max(survey.contrast / gain, 1), float(np.linalg.norm(guide.taps.mean((0, 1))))
+    # On a high pedestal, such as an offset that could not be measured, the contrast is worth fewer.
+    photons = max(min(survey.contrast / gain, (_PEDESTAL * survey.contrast / survey.sigma) ** 2), 1)
+    passed = float(np.linalg.norm(guide.taps.mean((0, 1))))
     # Derived: light that a haze takes from the core only scales the scene, and so its root.
     kept = float(core_of(guide.taps).taps.mean((0, 1)).sum()) if survey.volume else 1.0
     usual = _WEIGHT[0] * (passed / kept) ** _WEIGHT[1] * photons ** _WEIGHT[2] * kept**0.5

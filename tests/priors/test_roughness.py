@@ -71,6 +71,18 @@ def test_hessian_reaches_the_conic_optimum(boundary):
     np.testing.assert_allclose(ours.image, x.value, atol=0.05)
 
 
+def test_a_high_pedestal_does_not_weaken_the_prior():
+    rng = np.random.default_rng(0)
+    light = ndimage.gaussian_filter(np.kron(rng.random((4, 4)), np.ones((32, 32))), 2)
+    image = rng.normal(ndimage.gaussian_filter(light, 2), 1.5)
+
+    def gained(offset):
+        result = restore(image + offset, "gaussian:sigma=2", preset="microscopy", strength=0.99)
+        return gain(image, result.image - offset, light)
+
+    assert gained(20_000) > gained(10) - 1
+
+
 def test_texture_beats_tv_and_no_light_is_negative():
     rng = np.random.default_rng(1)
     outline, grain = (ndimage.gaussian_filter(rng.normal(size=(16, 64, 64)), s) for s in (5, 1.5))
