@@ -41,6 +41,11 @@ widens a peak far more quickly than it clears away the ghosts round one. Set by 
 _DAMPING = 6
 """Variances. A smaller misfit is mostly left alone, so that noise does not break a light up. Set by
 hand."""
+_UNSUITED = 0.03
+"""The share of their glow by which a fit may miss lights. Beyond it, they would break up into dots
+in the attempt. Set by hand."""
+_STEEPER = 1.3
+"""Times the steepest edge away from saturation, which a light's rim must exceed. Set by hand."""
 _GLARE = 20
 """Noise deviations. Under a brighter glow the ground is guessed from outside it. Set by hand."""
 _OVERSTATED = 0.12
@@ -74,8 +79,11 @@ def fit_lights(data: Uncertain, settings: ResolvedFidelity) -> Lights | None:
     for window, own in _groups(covered, blur.taps.shape[2:]):
         at, part = (slice(None), *window), blur.part(window)
         problem = replace(data.stated, measurement=part, fidelity=fidelity.part(at).scaled(own))
-        light, beneath = _fit(problem, data.deviation[at], lit[window] & own, covered[window])
+        noise, where = data.deviation[at], (lit[window] & own, covered[window])
+        light, beneath = _fit(problem, noise, *where)
         overstated[window][own] = share = _OVERSTATED if (hidden[at] & own).any() else 0.0
+        if not share and (error := _kernel_error(problem, light, beneath)) is not None:
+            light, beneath = _fit(problem, np.maximum(noise, error), *where)
         sides = zip(window, part.scene, strict=True)
         scene[:, *(slice(side.start, side.start + n) for side, n in sides)] += (1 - share) * light
         np.copyto(ground[at], beneath, where=own)
@@ -119,17 +127,18 @@ def _far_saturated(data: Uncertain) -> np.ndarray:
     """The saturated pixels near a rim that is too steep for a scene within the sensor's range.
 
     Derived: the slope of a blurred scene is at most its range times half the sum of the sizes of
-    the kernel's own slopes.
+    the kernel's own slopes. If other edges are steeper than that, the kernel is too wide to tell.
     """
     fidelity, taps = data.stated.fidelity, data.stated.blur.taps
     if fidelity.clipped is None:
         return np.zeros(fidelity.data.shape[1:], bool)
     image, clipped = fidelity.target, np.logical_or.reduce(fidelity.clipped)
-    steep = np.zeros_like(clipped)
+    steep, away = np.zeros_like(clipped), ~ndimage.maximum_filter(clipped, taps.shape[2:])
     for axis in (-2, -1):
         steepest = np.ptp(image) * np.abs(np.diff(taps, 1, axis, 0, 0)).sum((-2, -1)).max() / 2
         slope = np.abs(np.diff(image, 1, axis, image.take([0], axis)))
-        steep |= (slope > steepest + _CHANCE * data.deviation).any(0)
+        usual = _STEEPER * slope.max(initial=0, where=away)
+        steep |= (slope > np.maximum(steepest + _CHANCE * data.deviation, usual)).any(0)
     steep &= ndimage.maximum_filter(clipped, 3)
     return clipped & ndimage.maximum_filter(steep, [2 * n + 1 for n in taps.shape[2:]])
 
@@ -167,6 +176,14 @@ def _fit(
         growth = np.divide(light, before, np.ones_like(light), where=before > 0)
         ahead = light * growth.clip(0.5, 2) ** (number / (number + 3))
     return light, ground_under(glow)
+
+
+def _kernel_error(problem: Problem, light: np.ndarray, ground: np.ndarray) -> np.ndarray | None:
+    """If the kernel does not suit these lights, a deviation at which the fit stops in time."""
+    glow = problem.blur.apply(light)
+    misfit = smoothed(np.square(problem.fidelity.residual(glow + ground)), _GROUND).clip(0)
+    suits = np.vdot(misfit, glow) <= _UNSUITED**2 * np.vdot(smoothed(glow**2, _GROUND), glow)
+    return None if suits else np.sqrt(_DAMPING * misfit)
 
 
 def _first_guess(blur: Blur, excess: np.ndarray) -> np.ndarray:

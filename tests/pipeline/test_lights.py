@@ -113,6 +113,19 @@ def test_a_soft_lamp_that_barely_saturates_is_part_of_the_scene():
     assert gain(image, restore(image, HOOK, preset="fast").image, scene) > 15
 
 
+def test_a_sharp_pictures_highlights_are_no_lights_under_too_wide_a_kernel():
+    cells = np.random.default_rng(0).choice([10, 120, 230, 260], (16, 16), p=[0.4, 0.3, 0.27, 0.03])
+    image = eight_bits(observed(np.kron(cells, np.ones((8, 8))), shapes.gaussian(0.6), 1))
+    assert restore(image, shapes.gaussian(1), preset="fast").image.max() < 800
+
+
+def test_a_light_that_the_kernel_does_not_suit_does_not_break_into_dots():
+    scene = ROOM + lamps(3e5, 0.5) + lamps(3e5, 2)
+    image = observed(scene, shapes.gaussian(1), 1)
+    result = restore(image, shapes.gaussian(2), preset="fast").image
+    assert gain(image, result, scene) > 2
+
+
 def test_a_lamp_whose_shape_is_hidden_by_saturation_digs_no_pits():
     scene, kernel = 15 + 0.1 * DAY + lamps(3e5), shapes.gaussian(2)
     result = restore(eight_bits(observed(scene, kernel, 1)), kernel)
