@@ -77,13 +77,13 @@ def _pilot(
     """The convex solve, which goes on after the reweighting if that changed anything."""
     problem, reweight = data.problem(), preset.fidelity.reweight
     moves = _steps(problem, preset)
-    first = min(steps, _PILOT_STEPS) if reweight else steps
-    if reweight and problem.first is not None and not tol:  # A fixed number of steps is shared.
+    first, share = min(steps, _PILOT_STEPS) if reweight else steps, 1.0
+    if reweight and problem.first is not None and not tol:
+        # From a good start, half of a fixed number of steps show the misfit.
         first = min(first, -(-steps // 2))
-    goes_on = not tol and first < steps
-    solution = solve(
-        problem, moves, tol, first, replace(monitor, concludes=False) if goes_on else monitor
-    )
+        share = first / steps
+    early = replace(monitor, concludes=monitor.concludes and share == 1).part(0, share)
+    solution = solve(problem, moves, tol, first, early)
     if not (reweight and (left := steps - len(solution.history))):
         return Solved(solution, data, suspects)
 
@@ -99,7 +99,7 @@ def _pilot(
         problem = replace(data.problem(), first=problem.first if usual > _GROSS else solution.x)
         moves = _steps(problem, preset)
     if changed or solution.stop_reason == "max_iter":
-        later = solve(problem, moves, tol, left, monitor.part(1, 1, solution.history[-1]))
+        later = solve(problem, moves, tol, left, monitor.part(share, 1, solution.history[-1]))
         solution = replace(solution.followed_by(later), stop_reason=later.stop_reason)
     return Solved(solution, data, faults, usual > _UNFIT)
 

@@ -28,6 +28,8 @@ _EDGE = 640
 """Of automatic tiles where memory allows. Larger ones no longer fit the cache, and are slower."""
 _VOLUME_EDGES = 128, 256
 """The same for a volume whose haze is solved apart. Between these, it is half the volume's side."""
+_LEAST_EDGE = 16
+"""That a preset may state."""
 _FEW = 4
 """An image of fewer tiles is solved whole if it fits."""
 _MOST_AT_ONCE = 4e9
@@ -86,7 +88,7 @@ def choose_tiling(
     # Small images never pay for the reserve, which they do not use.
     if not quick and work.peak_bytes(math.inf) <= max(room - _RESERVE, 0.2 * _RESERVE):
         return Tiling("none", 1)
-    for edge in (largest // share for share in (1, 2, 3, 4, 6, 8, 12, 16)):
+    for edge in (max(largest // share, _LEAST_EDGE) for share in (1, 2, 3, 4, 6, 8, 12, 16)):
         if work.peak_bytes(edge) <= room - _RESERVE:
             return tiling(edge)
     least = (work.peak_bytes(edge) + _RESERVE + resident_memory()) / 1e9
