@@ -28,7 +28,6 @@ SECTIONS = {
     "startup": startup.rows,
     "first-run": startup.first_run_rows,
     "release": release.rows,
-    "release-stack": release.stack_rows,
     "memory": memory.rows,
 }
 PACKAGES = ("deblurcli", "scico", "jax", "pyproximal", "pylops", "scikit-image", "scipy", "numba")

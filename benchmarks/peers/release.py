@@ -10,12 +10,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import tifffile
 from PIL import Image
 from scipy import ndimage
 from skimage import data as pictures
 
-from benchmarks.peers import stacks
 from benchmarks.peers.scenes import picture
 from benchmarks.peers.table import duration, faster
 
@@ -51,7 +49,7 @@ def run(source: Path, truth: np.ndarray, flags: Sequence[str], first: bool) -> R
     ).stdout
     seconds = time.perf_counter() - began
     peak = int(status.split("VmHWM:")[1].split()[0])
-    result = tifffile.imread(output) if output.suffix == ".tif" else np.asarray(Image.open(output))
+    result = np.asarray(Image.open(output))
     error = np.mean(np.square(result - truth.astype(np.float32)))
     return Run(seconds, peak * 1.024e-3, 10 * np.log10(float(truth.max()) ** 2 / error))
 
@@ -92,23 +90,3 @@ def rows(quick: bool) -> Iterator[str]:
         source = photographed(large, folder / "large.jpg")
         yield contest("12 MP colour JPEG, `-p fast`", source, large, fast, 1, 2.5)
         yield contest("12 MP colour JPEG, default preset", source, large, usual, 1, 1.5)
-
-
-def stack_rows(quick: bool) -> Iterator[str]:
-    shape = (12, 48, 48) if quick else (64, 512, 512)
-    counts, truth = stacks.observed(shape, 1)
-    with tempfile.TemporaryDirectory() as name:
-        source = Path(name, "stack.tif")
-        tifffile.imwrite(source, counts, imagej=True, metadata={"axes": "ZYX"})
-        np.save(Path(name, "psf.npy"), stacks.KERNEL)
-        flags = ["-k", "psf.npy", "-p", "microscopy", "--dtype", "float32"]
-        flags += ["--spacing", f"{stacks.STEP},{stacks.PIXEL},{stacks.PIXEL}"]
-        truth = truth + stacks.OFFSET
-        theirs = run(source, truth, flags, True)
-        for steps in (1, 3, 6, 12, 24, 48, 100, 200):
-            ours = run(source, truth, [*flags, "--max-iter", str(steps)], False)
-            if ours.psnr >= theirs.psnr:
-                break
-    measure = f"A {'×'.join(map(str, shape))} stack, to the first release's PSNR"
-    ratio = theirs.seconds / ours.seconds
-    yield faster(measure, f"{ours}, {steps} iterations", f"The first release {theirs}", ratio, 3)
