@@ -66,6 +66,14 @@ def test_it_restores_nearly_as_well_as_a_solve_with_the_whole_psf():
     assert whole().image.mean() - OFFSET == pytest.approx(light.mean(), rel=0.05)
 
 
+def test_haze_from_beyond_the_stack_draws_no_doubt():
+    light = 10 * specimen()[0]
+    counts, truth = (each[4:12, 20:76, 20:76] for each in (photographed(light), light + OFFSET))
+    result = restored(counts)
+    assert gain(counts, result.image, truth) > 3
+    assert result.verdict == "good"
+
+
 def test_total_variation_is_solved_under_the_haze_too():
     light, counts = specimen()
     result = restored(counts, preset=None, tile=48)
