@@ -12,6 +12,8 @@ _ORDINARY = 95
 """Percent. Brighter values and steeper slopes are cut down to this percentile. Set by hand."""
 BRIGHT = 30
 """Times the ordinary contrast above the mean, from which on a part is a light. Set by hand."""
+_POINT = 200
+"""Pixels. What covers fewer of an empty ground is a point of light, and no scene. Set by hand."""
 _LEAST_CONTRAST = 0.01
 """Of the plain deviation, so that points on a noiseless ground have a scale. Set by hand."""
 
@@ -54,7 +56,7 @@ def ordinary_level(views: Sequence[View], side: int) -> tuple[float, float]:
     """
     values = np.concatenate([smoothed(v.brightness, side)[_seen(v)] for v in views])
     shown = ~np.concatenate([view.blank[_seen(view)] for view in views])
-    shown = values[shown] if shown.any() else values
+    shown = values[shown] if shown.sum() > _POINT else values
     ordinary = np.minimum(values, np.percentile(shown[:: 1 + shown.size // 50_000], _ORDINARY))
     least = _LEAST_CONTRAST * contrast(values)
     return float(ordinary.mean()), max(contrast(ordinary) * bool(ordinary.any()), least)
