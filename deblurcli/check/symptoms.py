@@ -124,7 +124,7 @@ def _under_haze(result: np.ndarray, given: np.ndarray, psf: Psf) -> np.ndarray:
     blurred = _blurred(np.array([result, given]), replace(psf, taps=core.taps))
     haze = ndimage.gaussian_filter(given - blurred[0], (0, *core.bins))
     blurred[0] += haze
-    blurred[1] += (1 - core.taps.mean((0, 1)).sum()) * smoothed(given, core.taps.shape[-1])
+    blurred[1] += (1 - core.share) * smoothed(given, core.taps.shape[-1])
     return blurred
 
 

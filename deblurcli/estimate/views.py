@@ -55,8 +55,8 @@ def ordinary_level(views: Sequence[View], side: int) -> tuple[float, float]:
     An empty ground has no say in what is bright, or all of a small object on it would be.
     """
     values = np.concatenate([smoothed(v.brightness, side)[_seen(v)] for v in views])
-    shown = ~np.concatenate([view.blank[_seen(view)] for view in views])
-    shown = values[shown] if shown.sum() > _POINT else values
+    scene = values[~np.concatenate([view.blank[_seen(view)] for view in views])]
+    shown = scene if scene.size > _POINT else values
     ordinary = np.minimum(values, np.percentile(shown[:: 1 + shown.size // 50_000], _ORDINARY))
     least = _LEAST_CONTRAST * contrast(values)
     return float(ordinary.mean()), max(contrast(ordinary) * bool(ordinary.any()), least)

@@ -23,6 +23,13 @@ class Core(NamedTuple):
     """The pixels along y and x over which the haze hardly changes."""
     margins: tuple[int, ...]
     """How far a tile's scene must extend beyond its data. The core's fading rim may wrap round."""
+    widths: list[float]
+    """Of the kernel's peak along z, y and x, in voxels."""
+
+    @property
+    def share(self) -> float:
+        """Of the kernel's light, as a mean over its channels."""
+        return float(self.taps.mean((0, 1)).sum())
 
     @property
     def overlap(self) -> int:
@@ -34,7 +41,7 @@ def core_of(taps: np.ndarray) -> Core:
     """It fades out smoothly, so that the haze has no edge."""
     kernel = taps[0, 0] if taps.shape[:2] == (1, 1) else taps.mean((0, 1))
     core, margins = taps, []
-    widths, bright = peak_widths(kernel), np.nonzero(kernel >= _BRIGHT * kernel.max())
+    widths, bright = _peak_widths(kernel), np.nonzero(kernel >= _BRIGHT * kernel.max())
     for axis, (size, width) in enumerate(zip(kernel.shape, widths, strict=True)):
         middle = size // 2
         reach = int(np.abs(bright[axis] - middle).max()) + math.ceil(_BEYOND[axis] * width)
@@ -44,10 +51,10 @@ def core_of(taps: np.ndarray) -> Core:
             fading = np.sin(np.pi * np.maximum(np.abs(offsets) / (reach + 1), 0.5)) ** 2
             core = core.take(middle + offsets, 2 + axis) * fading.reshape(-1, *[1] * (2 - axis))
     down, across = (max(round(_BIN * width), _LEAST_BIN) for width in widths[1:])
-    return Core(core, (down, across), tuple(margins))
+    return Core(core, (down, across), tuple(margins), widths)
 
 
-def peak_widths(kernel: np.ndarray) -> list[float]:
+def _peak_widths(kernel: np.ndarray) -> list[float]:
     """Along each axis, the light on the line through the peak over the peak's own.
 
     For a Gaussian that is 1.06 times its full width at half its maximum.

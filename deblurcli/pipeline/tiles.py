@@ -99,10 +99,12 @@ def announce(
     preset: Resolved, psf: Psf, shape: tuple[int, ...], tiling: Tiling, count: int
 ) -> None:
     """Say what so many volumes of this shape will take, if that is long."""
+    if len(psf.size) < 3:
+        return
     work, edge = Workload.of(preset, psf, shape), tiling.edge
     side = math.inf if edge == "none" else edge
     transforms = count * work.transformed(side, preset.tolerances.max_iter, tiling.workers)
-    if len(shape) < 4 or transforms < _WORTH_TIMING:
+    if transforms < _WORTH_TIMING:
         return
     seconds = transforms * seconds_a_sample()
     memory = (work.peak_bytes(side, tiling.workers) + _RESERVE + resident_memory()) / 1e9

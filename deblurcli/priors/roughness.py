@@ -9,7 +9,7 @@ from typing import Never
 import numpy as np
 
 from deblurcli.estimate.darkness import camera_offset
-from deblurcli.model.core import core_of, peak_widths
+from deblurcli.model.core import core_of
 from deblurcli.model.curvature import Roughness
 from deblurcli.model.operators import Identity
 from deblurcli.model.problem import Term
@@ -52,12 +52,13 @@ def _weigh(section: RoughnessTerm, guide: Guide) -> RoughnessTerm[Never]:
     # On a high pedestal, such as an offset that could not be measured, the contrast is worth fewer.
     photons = max(min(survey.contrast / gain, (_PEDESTAL * survey.contrast / survey.sigma) ** 2), 1)
     passed = float(np.linalg.norm(guide.taps.mean((0, 1))))
+    core = core_of(guide.taps) if survey.volume else None
     # Derived: light that a haze takes from the core only scales the scene, and so its root.
-    kept = float(core_of(guide.taps).taps.mean((0, 1)).sum()) if survey.volume else 1.0
+    kept = core.share if core else 1.0
     usual = _WEIGHT[0] * (passed / kept) ** _WEIGHT[1] * photons ** _WEIGHT[2] * kept**0.5
     knee = _KNEE[0] * (gain / kept) ** 0.5 * photons ** _KNEE[1]
-    if survey.volume:
-        width = float(np.mean(peak_widths(guide.taps.mean((0, 1)))[1:]))
+    if core:
+        width = float(np.mean(core.widths[1:]))
         usual *= _IN_VOLUMES * max(width / _SAMPLING[0], 1) ** _SAMPLING[1]
         knee *= _IN_VOLUMES**2
     else:

@@ -11,7 +11,8 @@ from deblurcli.errors import SettingsError
 from deblurcli.psf.measured.profile import background, fwhm, peak
 
 _LIT, _WORSE = 0.1, 0.1
-"""Of the peak, the light whose centroid counts; and the pixels by which a move may worsen that."""
+"""Of the peak, the light whose centroid counts; and the pixels by which a move may worsen that.
+Set by hand."""
 _SMOOTHING = 1.2
 """Pixels, for the parts too faint to trust one by one."""
 _FAINT = 1e-4
@@ -76,9 +77,8 @@ def recentred(kernel: np.ndarray) -> np.ndarray:
     """
     middle = np.array(kernel.shape) // 2
     offset = middle - np.array(centre(kernel))
-    light = (ndimage.center_of_mass(np.where(kernel > _LIT * kernel.max(), kernel, 0)) - middle)[
-        -2:
-    ]
+    lit = np.where(kernel > _LIT * kernel.max(), kernel, 0)
+    light = (ndimage.center_of_mass(lit) - middle)[-2:]
     if np.linalg.norm(light + offset[-2:]) > np.linalg.norm(light) + _WORSE:
         offset[-2:] = 0
     if not 0.02 < np.abs(offset).max() < 1:

@@ -22,13 +22,13 @@ from deblurcli.solvers.fast.root_loops import advance, calmness
 from deblurcli.solvers.fast.roots import roughness_of
 
 _STRIDE = 1.2
-"""A step times the curvature. Derived: with momentum, more than 4/3 diverges."""
+"""A step times the curvature. Set by hand, below the 4/3 at which momentum diverges."""
 _MOMENTUM = 0.95
 """The most. Set by hand."""
 _LOOK_EVERY = 10
 """Steps after which the curvatures are estimated anew. Set by hand."""
 _FLATTEST = 1e-3
-"""The least curvature, for voxels that neither the data nor the prior hold."""
+"""The least curvature, for voxels that neither the data nor the prior hold. Set by hand."""
 
 
 def iterate(problem: Problem) -> Iterator[Step]:
