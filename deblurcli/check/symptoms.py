@@ -114,7 +114,7 @@ def sources(view: View, result: np.ndarray, psf: Psf) -> tuple[int, int]:
 
 def _blurred(images: np.ndarray, psf: Psf) -> np.ndarray:
     shape, taps = images.shape[1:], psf.taps.mean(1, keepdims=True)
-    return Blur(taps, shape, "replicate", np.float32, psf.regions(shape)).apply(images)
+    return Blur(taps, shape, "replicate", np.float32, psf.cells(shape)).apply(images)
 
 
 def _under_haze(result: np.ndarray, given: np.ndarray, psf: Psf) -> np.ndarray:

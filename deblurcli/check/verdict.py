@@ -79,7 +79,7 @@ class Check:
         def measure(crop: tuple[int, View, Psf]) -> dict[str, float]:
             number, view, psf = crop
             if number not in self.rivals:
-                self.rivals[number] = race(view, _central(psf, view))
+                self.rivals[number] = race(view, psf.central(view.grey.shape).mean(0))
             shared = {"hidden": behind.mean, "volume": float(not self.flat)}
             return shared | self.rivals[number] | symptoms(view, self._grey(results, number), psf)
 
@@ -168,11 +168,6 @@ class Check:
 
     def _grey(self, results: Sequence[np.ndarray], number: int) -> np.ndarray:
         return grey_of(results[number][self.live[number]])
-
-
-def _central(psf: Psf, view: View) -> np.ndarray:
-    regions = psf.regions(view.grey.shape)
-    return psf.taps[0 if regions is None else regions[tuple(n // 2 for n in regions.shape)]].mean(0)
 
 
 def _blame_kernel(mean: dict[str, float], estimated: bool) -> str:

@@ -138,7 +138,7 @@ def _smeared(taps: np.ndarray, window: np.ndarray, order: int) -> np.ndarray:
     steps = [max(2, 1 + -(-k // n)) for n, k in sides]
     fourier = Fourier(tuple(n * step for n, step in zip(window.shape, steps, strict=True)))
     power, smear = (np.abs(fft.rfftn(each, fourier.shape)) ** 2 for each in (taps, window))
-    power *= sum(2 - 2 * np.cos(fourier.frequencies(axis)) for axis in fourier.axes) ** order
+    power *= fourier.laplacian() ** order
     lags = fourier.inverse(power + 0j) * fourier.inverse(smear + 0j)
     return fourier.forward(lags).real[tuple(slice(None, None, step) for step in steps)]
 

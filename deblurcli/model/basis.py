@@ -33,6 +33,14 @@ class Basis(ABC):
     def frequencies(self, axis: int) -> np.ndarray:
         """Radians a pixel along one of `axes`, shaped to broadcast over a spectrum."""
 
+    @abstractmethod
+    def energy_weights(self) -> np.ndarray:
+        """The factors on a spectrum's squares whose sum is that of the image's squares."""
+
+    def laplacian(self) -> np.ndarray:
+        """The eigenvalues of the sum of squared forward differences."""
+        return np.asarray(sum(2 - 2 * np.cos(self.frequencies(axis)) for axis in self.axes))
+
     def filter(self, image: np.ndarray, response: np.ndarray | float) -> np.ndarray:
         spectrum = self.forward(image)
         spectrum *= response
@@ -80,6 +88,10 @@ class Fourier(Basis):
         cycles = (fft.rfftfreq if axis == -1 else fft.fftfreq)(self.shape[axis])
         return 2 * np.pi * cycles.reshape(-1, *[1] * (-1 - axis))
 
+    def energy_weights(self) -> np.ndarray:
+        twice = fft.rfftfreq(self.shape[-1]) % 0.5 > 0  # Those that also stand for their mirrors.
+        return (1 + twice) / math.prod(self.shape)
+
 
 @dataclass(frozen=True)
 class Cosine(Basis):
@@ -104,6 +116,10 @@ class Cosine(Basis):
     def frequencies(self, axis: int) -> np.ndarray:
         n = self.shape[axis]
         return (np.pi / n * np.arange(n)).reshape(-1, *[1] * (-1 - axis))
+
+    def energy_weights(self) -> np.ndarray:
+        each = ((1 + (self.frequencies(a) > 0)) / (4 * self.shape[a]) for a in self.axes)
+        return np.asarray(math.prod(each))
 
 
 def fast_shape(least: tuple[int, ...]) -> tuple[int, ...]:

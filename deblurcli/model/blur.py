@@ -5,6 +5,7 @@ the kernel's reach under `unknown`. The *grid* is where the transform runs. Scen
 both lie at the grid's origin; the kernel is shifted to make it so.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -13,7 +14,9 @@ from numpy.typing import DTypeLike
 
 from deblurcli.model.arrays import Window, contrast, mirrored
 from deblurcli.model.basis import Basis, Cosine, Fourier, corner, fast_shape
+from deblurcli.model.cells import Cells, runs
 from deblurcli.model.operators import Measurement
+from deblurcli.model.windows import Damping, Windows
 
 if TYPE_CHECKING:
     from deblurcli.model.separable import Factors
@@ -29,24 +32,23 @@ class Blur(Measurement):
         image: tuple[int, ...],
         boundary: str,
         dtype: DTypeLike = np.float64,
-        regions: np.ndarray | None = None,
-        shares: np.ndarray | None = None,
+        cells: Cells | None = None,
         short_margins: bool = False,
         compiled: bool = False,
         margins: tuple[int, ...] | None = None,
+        windowed: bool = True,
     ) -> None:
-        """`taps` is (regions, channels, *size); `regions` numbers each image pixel's kernel.
+        """`taps` is (regions, channels, *size), and `cells` says which kernels each pixel has.
 
-        With `shares`, shaped (regions, *image), a pixel has a mixture of the kernels instead.
         With `short_margins`, an `unknown` scene ends sideways where the kernel is only a haze,
         which then wraps round into the margin opposite. That saves most of a widefield PSF's work.
         `margins` says outright how far it extends along each axis.
         If `compiled`, a kernel of few separable parts is applied without a transform.
+        Unless `windowed`, the engine gives each of several kernels a whole grid of its own.
         """
-        self.compiled = compiled
+        self.compiled, self.cells, self.windowed = compiled, cells, windowed and cells is not None
         self.taps, self.image, self.boundary = taps, image, boundary
         self.dtype: np.dtype = np.dtype(dtype)
-        self.regions, self.shares = regions, None if shares is None else shares.astype(dtype)
         size = taps.shape[2:]
         self.centre = tuple(n // 2 for n in size)
         self.reach = tuple((n - 1 - n // 2, n // 2) for n in size)
@@ -77,15 +79,25 @@ class Blur(Measurement):
 
     def part(self, window: Window) -> "Blur":
         """The blur of this window of the image."""
-        regions = None if self.regions is None else self.regions[window]
-        shares = None if self.shares is None else self.shares[:, *window]
         image = tuple(side.stop - side.start for side in window)
-        return Blur(self.taps, image, self.boundary, self.dtype, regions, shares)
+        cells = self.cells and self.cells.part(window)
+        return Blur(self.taps, image, self.boundary, self.dtype, cells)
 
     @property
     def diagonal(self) -> bool:
         """Whether the blur is nothing but a multiplication in its basis."""
-        return not self.padded and self.regions is None
+        return not self.padded and self.cells is None
+
+    @cached_property
+    def windows(self) -> Windows:
+        """For a blur that varies."""
+        assert self.cells
+        return Windows(self.taps.astype(self.dtype), self.cells)
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """How much of each kernel each pixel has."""
+        return self.shares_at(*np.indices(self.image, sparse=True)).astype(self.dtype)
 
     @cached_property
     def spectrum(self) -> np.ndarray:
@@ -159,31 +171,70 @@ class Blur(Measurement):
     def select(self, blurred: np.ndarray) -> np.ndarray:
         """From one grid for each region, the image in which each pixel has its own kernel."""
         blurred = blurred[corner(self.image)]
-        if self.regions is None:
+        if self.cells is None:
             return blurred[0]
-        if self.shares is not None:
-            return np.einsum("rc...,r...->c...", blurred, self.shares)
-        return np.take_along_axis(blurred, self.regions[None, None], axis=0)[0]
+        return np.einsum("rc...,r...->c...", blurred, self.shares)
 
     def spread(self, y: np.ndarray) -> np.ndarray:
         """The adjoint of `select`."""
         if self.diagonal:
             return y[None]
-        if self.regions is None:
+        if self.cells is None:
             return self._padded(y)[None]
-        shares = (
-            (self.regions == n for n in range(len(self.taps)))
-            if self.shares is None
-            else self.shares
-        )
-        return np.stack([self._padded(y * share) for share in shares])
+        return np.stack([self._padded(y * share) for share in self.shares])
 
     def shares_at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """How much of each kernel these pixels have, shaped (regions, pixels)."""
-        if self.shares is not None:
-            return self.shares[:, rows, columns]
-        own = np.zeros(len(rows), int) if self.regions is None else self.regions[rows, columns]
-        return own == np.arange(len(self.taps))[:, None]
+        """How much of each kernel these pixels have, with the kernels on a first axis."""
+        if self.cells is None:
+            return np.ones((1, len(rows)))
+        kernels = np.arange(len(self.taps)).reshape(-1, *[1] * rows.ndim)
+        return self.cells.share_of(kernels, rows, columns)
+
+    def image_of(self, grid: np.ndarray) -> np.ndarray:
+        """What a blur that varies makes of a grid."""
+        if self.scene == self.windows.scene:
+            return self.windows.apply(grid)
+        rows, columns = self._lines_read
+        return self.windows.apply(grid.take(rows, -2).take(columns, -1))
+
+    def grid_of(self, image: np.ndarray) -> np.ndarray:
+        """The adjoint of `image_of`."""
+        return self._gathered(self.windows.adjoint(image))
+
+    def deconvolved(self, image: np.ndarray, dampings: Sequence[Damping]) -> list[np.ndarray]:
+        """A scene for each damping: the image through the Wiener filter of each pixel's kernel."""
+        basis, scene = self.basis, corner(self.scene)
+        if self.cells:
+            return [
+                self._gathered(each)[scene] for each in self.windows.deconvolved(image, dampings)
+            ]
+        back = basis.forward(self.spread(image)[0]) * self._conjugate[0]
+        rough, power = basis.laplacian().astype(self.dtype), self.power
+        return [basis.inverse(back * (1 / (power + each(rough))))[scene] for each in dampings]
+
+    @cached_property
+    def _lines_read(self) -> list[np.ndarray]:
+        """For each axis, the lines of the grid that the windows read."""
+        sides = zip(self.image, self.reach, self.margins, self.basis.shape, strict=True)
+        fold = mirrored if isinstance(self.basis, Cosine) else np.mod
+        return [
+            fold(np.arange(-before, n + after) + margin, length)
+            for n, (before, after), (margin, _), length in sides
+        ]
+
+    def _gathered(self, read: np.ndarray) -> np.ndarray:
+        """A grid with the sum of the values at the lines that the windows read."""
+        if self.scene == self.windows.scene:
+            return self._padded(read)
+        for axis, lines in zip((-2, -1), self._lines_read, strict=True):
+            shape = list(read.shape)
+            shape[axis] = self.basis.shape[axis]
+            grid = np.zeros(shape, read.dtype)
+            for run in runs(lines - np.arange(len(lines))):
+                first, count = lines[run.start], run.stop - run.start
+                grid.swapaxes(0, axis)[first : first + count] += read.swapaxes(0, axis)[run]
+            read = grid
+        return read
 
     def _padded(self, block: np.ndarray) -> np.ndarray:
         """A new grid with the block at its origin and zeros elsewhere."""
@@ -210,6 +261,8 @@ class Blur(Measurement):
         return self.basis.inverse(spectra[0] if len(spectra) == 1 else spectra.sum(0))
 
     def apply(self, x: np.ndarray) -> np.ndarray:
+        if self.cells:
+            return self.image_of(self.extend(x))
         if fourier := self._pruned:
             spectrum = fourier.forward_of_corner(x)
             spectrum *= self.spectrum[0]
@@ -217,6 +270,8 @@ class Blur(Measurement):
         return self.select(self.convolve(self.extend(x)))
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
+        if self.cells:
+            return self.fold(self.grid_of(y))
         if fourier := self._pruned:
             spectrum = fourier.forward_of_corner(y)
             spectrum *= self._conjugate[0]
@@ -226,7 +281,7 @@ class Blur(Measurement):
     @property
     def _pruned(self) -> Fourier | None:
         """For a volume under `unknown`, whose grid is often several times the image."""
-        sparse = len(self.image) == 3 and self.boundary == "unknown" and self.regions is None
+        sparse = len(self.image) == 3 and self.boundary == "unknown"
         return self.basis if sparse and isinstance(self.basis, Fourier) else None
 
     def guess(self, data: np.ndarray) -> np.ndarray:
@@ -246,12 +301,10 @@ class Blur(Measurement):
 
     @cached_property
     def norm(self) -> float:
-        if self.regions is None and (not self.padded or self.boundary in ("unknown", "zero")):
+        if self.cells is None and (not self.padded or self.boundary in ("unknown", "zero")):
             return float(np.abs(self.spectrum).max())
         # Collatz-Wielandt: for M ≥ 0 and any v > 0, the largest eigenvalue is at most max Mv/v.
-        absolute = Blur(
-            np.abs(self.taps), self.image, self.boundary, regions=self.regions, shares=self.shares
-        )
+        absolute = Blur(np.abs(self.taps), self.image, self.boundary, cells=self.cells)
         v, bound = np.ones((self.taps.shape[1], *self.scene)), np.inf
         for _ in range(8):
             product = absolute.adjoint(absolute.apply(v))

@@ -39,9 +39,7 @@ def build_blur(
     if psf.channels not in (1, shape[0]):
         raise InputError(f"there are kernels for {psf.channels} channels; the image has {shape[0]}")
     space = shape[1:]
-    return Blur(
-        psf.taps, space, boundary, dtype, psf.regions(space), psf.shares(space), **shortcuts
-    )
+    return Blur(psf.taps, space, boundary, dtype, psf.cells(space), **shortcuts)
 
 
 def build_bounds(preset: Preset) -> Box | None:

@@ -86,14 +86,15 @@ def restore_piece(piece: Piece) -> Restored | None:
     if np.isnan(plane).all():
         return None
     short_margins = any(PRIORS[term.type].short_margins for term in preset.regulariser)
-    compiled = preset.algorithm.type == "auto" and preset.algorithm.compiled
+    engine = preset.algorithm if preset.algorithm.type == "auto" else None
     blur = build_blur(
         replace(piece.psf, taps=piece.haze.core.taps) if piece.haze else piece.psf,
         plane.shape,
         preset.boundary,
         plane.dtype,
         short_margins=short_margins,
-        compiled=compiled,
+        compiled=bool(engine and engine.compiled),
+        windowed=not engine or engine.windows,
         margins=piece.haze.core.margins if piece.haze else None,
     )
     seen, window = observe(plane, piece.variance, blur, preset), blur.window

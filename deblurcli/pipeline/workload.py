@@ -21,8 +21,8 @@ from deblurcli.settings.sections.objective import ResolvedTerm
 
 _ENGINE_BYTES = 97
 """For a sample under TV, with its weight."""
-_REGION_BYTES = 40
-"""For each further kernel of a blur that varies."""
+_REGION_BYTES, _WINDOW_BYTES = 40, 90
+"""For each further kernel of a blur that varies, and for all of them if it is solved in windows."""
 _DESCENT_BYTES, _COARSE_BYTES = 90, 50
 """For a voxel of counts whose haze is known, and for a bin of the coarse solve."""
 _FILTERS_A_STEP, _FURTHER_STEPS = 4, 12
@@ -43,7 +43,10 @@ class Workload(NamedTuple):
     @staticmethod
     def of(preset: Resolved, psf: Psf, shape: tuple[int, ...]) -> "Workload":
         core = core_of(psf.taps) if has_haze(preset, psf) else None
-        cost = _bytes_per_sample(preset, core is not None) + _REGION_BYTES * (len(psf.taps) - 1)
+        varying = _REGION_BYTES * (len(psf.taps) - 1)
+        if varying and preset.algorithm.type == "auto" and preset.algorithm.windows:
+            varying = _WINDOW_BYTES
+        cost = _bytes_per_sample(preset, core is not None) + varying
         return Workload(shape, psf.size, core, margin(preset, psf, preset.regulariser), cost)
 
     def tile_samples(self, edge: float) -> float:

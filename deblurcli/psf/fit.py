@@ -137,7 +137,7 @@ def _mixes_light(source: Source, psf: Psf, format: str) -> bool:
     from deblurcli.psf.blind.tone import mixes_light
     from deblurcli.psf.blind.viewing import pyramid_of
 
-    kernel = psf.taps[len(psf.taps) // 2].mean(0).clip(0)
+    kernel = psf.central().mean(0).clip(0)
     pyramid = pyramid_of([source]) if kernel.ndim == 2 else None
     if pyramid is None or not 1 <= reach(kernel) < pyramid.shortest / 6:
         return True

@@ -1,6 +1,7 @@
 """The one table of kernels: how each type of `kernel` section becomes a point spread function."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -66,13 +67,16 @@ def _grid(section: kernels.GridKernels) -> Psf:
         raise SettingsError("the kernels of a grid must be flat, not volumes")
     if len({part.channels for part in parts}) > 1:
         raise SettingsError("the kernels of a grid must all be grey, or all be colour")
-    return _joined(stack([part.taps[0] for part in parts]), parts, len(section.kernels))
+    joined = _joined(stack([part.taps[0] for part in parts]), parts)
+    return replace(joined, rows=len(section.kernels), smooth=section.smooth)
 
 
-def _joined(taps: np.ndarray, parts: Sequence[Psf], rows: int = 1) -> Psf:
+def _joined(taps: np.ndarray, parts: Sequence[Psf]) -> Psf:
+    if any(len(part.taps) > 1 for part in parts):
+        raise SettingsError("a kernel that varies over the image cannot be one of several")
     warnings = tuple(dict.fromkeys(warning for part in parts for warning in part.warnings))
     spacing = next((part.spacing for part in parts if part.spacing), {})
-    return Psf(trim(taps), warnings, rows, spacing)
+    return Psf(trim(taps), warnings, spacing=spacing)
 
 
 def _each(

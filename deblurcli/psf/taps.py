@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from deblurcli.errors import SettingsError
+from deblurcli.model.cells import Cells, positions
 from deblurcli.psf.origin import examined
 
 SAME_SPACING = 0.03
@@ -47,30 +48,23 @@ class Psf:
     smooth: bool = False
     """Whether each region's kernel holds at its centre, and gives way to the next linearly."""
 
-    def shares(self, shape: tuple[int, ...]) -> np.ndarray | None:
-        """For a smooth blur, how much of each region's kernel each pixel has."""
-        if len(self.taps) == 1 or not self.smooth:
-            return None
-        extent, box = self.view or (shape, tuple(slice(0, n) for n in shape))
-        down, across = (
-            tents(np.arange(side.start, side.stop) % n, n, count).astype(np.float32)
-            for side, n, count in zip(
-                box, extent, (self.rows, len(self.taps) // self.rows), strict=True
-            )
-        )
-        return (down[:, None, :, None] * across[None, :, None]).reshape(-1, *shape)
-
-    def regions(self, shape: tuple[int, ...]) -> np.ndarray | None:
-        """The number of each pixel's kernel, or None if one serves the whole image."""
+    def cells(self, shape: tuple[int, ...]) -> Cells | None:
+        """Which kernels each pixel has, or None if one serves the whole image."""
         if len(self.taps) == 1:
             return None
-        columns = len(self.taps) // self.rows
         extent, box = self.view or (shape, tuple(slice(0, n) for n in shape))
+        counts = self.rows, len(self.taps) // self.rows
         down, across = (
-            np.arange(side.start, side.stop) % n * count // n
-            for side, n, count in zip(box[-2:], extent[-2:], (self.rows, columns), strict=True)
+            positions(np.arange(side.start, side.stop) % n, n, count, self.smooth)
+            for side, n, count in zip(box, extent, counts, strict=True)
         )
-        return np.broadcast_to(down[:, None] * columns + across, shape)
+        return Cells(down, across, counts[1])
+
+    def central(self, shape: tuple[int, ...] = (1, 1)) -> np.ndarray:
+        """The (channels, *size) taps nearest to the middle of the image, or of such a tile."""
+        cells = self.cells(shape)
+        middle = tuple(slice(n // 2, n // 2 + 1) for n in shape)
+        return self.taps[cells.part(middle).nearest().item() if cells else 0]
 
     @property
     def size(self) -> tuple[int, ...]:
@@ -79,12 +73,6 @@ class Psf:
     @property
     def channels(self) -> int:
         return self.taps.shape[1]
-
-
-def tents(places: np.ndarray, length: int, count: int) -> np.ndarray:
-    """The shares, shaped (count, places), of equal cells along a line. They sum to 1."""
-    position = ((places + 0.5) * count / length - 0.5).clip(0, count - 1)
-    return np.maximum(1 - np.abs(position - np.arange(count)[:, None]), 0)
 
 
 def normalise(kernel: np.ndarray) -> np.ndarray:

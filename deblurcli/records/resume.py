@@ -27,7 +27,7 @@ _UNSAID: dict[str, tuple[Any, ...]] = {
     "bars": ("auto", "find"),
     **dict.fromkeys(("reject_artefacts", "reweight", "also_clipped_at"), (False, [])),
     **dict.fromkeys(("keep_unfit", "inexact"), (0,)),
-    "declared": (True,),
+    **dict.fromkeys(("declared", "windows"), (True,)),
     "correlation": ("auto",),
     "unit_sigma": (None,),
     "lights_above": ("auto", None),

@@ -117,12 +117,11 @@ def residual(pair: BeforeAfter, box: Window, psf: Psf, preset: Preset) -> np.nda
     taps = psf.taps if len(psf.size) == 3 else psf.taps[:, :, None]
     if psf.channels > 1 and "C" in after.outer:
         taps = taps[:, [psf.channels // 2]]
-    regions = replace(psf, view=(after.extent, box)).regions(observed.shape[1:])
-    regions = np.zeros(observed.shape[1:], int) if regions is None else regions
-    blurred = np.zeros_like(observed)
-    for region in np.unique(regions):
+    cells = replace(psf, view=(after.extent, box)).cells(observed.shape[1:])
+    pixels, blurred = np.ix_(*map(np.arange, observed.shape[1:])), np.zeros_like(observed)
+    for region in cells.used() if cells else np.zeros(1, int):
         again = _blurred(after, box, taps[region], preset.boundary, white)
-        blurred[:, regions == region] = again[:, regions == region]
+        blurred += again * cells.share_of(region, *pixels) if cells else again
     blurred += getattr(preset.fidelity, "background", 0)
     difference = observed - (blurred if white is None else srgb.to_srgb(blurred, white))
     # Light from outside the frame is not in the result.

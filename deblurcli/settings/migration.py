@@ -14,7 +14,7 @@ _PRESET: dict[str, Any] = {
     "channels": "all",
     "bars": "none",
 }
-_ENGINE = {"ramp": False, "coarse": False}
+_ENGINE = {"ramp": False, "coarse": False, "windows": False}
 _SKY = {"joint": False}
 """A joint fit gives the scene the halo that a kernel lacks, which lowers the stars. A kernel that
 is fitted to the stars is made anew with its halo, so its record does not need this."""

@@ -22,7 +22,7 @@ def iterate(problem: Problem, settings: Engine) -> Iterator[Step]:
         hazy = np.ndim(getattr(problem.fidelity, "background", 0))
         return (descent if hazy else roots).iterate(problem)
     only_tv = kinds in ([], [(GroupNorm, Gradient)])
-    if settings.compiled and only_tv and problem.blur.regions is None:
+    if settings.compiled and only_tv and (problem.blur.windowed or not problem.blur.cells):
         from deblurcli.solvers.fast.engine import fast_engine
 
         return fast_engine(problem, settings.ramp)

@@ -30,6 +30,7 @@ from deblurcli.model.operators import Gradient
 from deblurcli.model.problem import Problem, Term
 from deblurcli.solvers.driver import Step
 from deblurcli.solvers.linear import Map
+from deblurcli.solvers.linearised import Linearised
 from deblurcli.solvers.penalties import penalties
 
 RELAXATION = 1.8
@@ -59,15 +60,20 @@ def engine(problem: Problem, ramp: bool = False) -> Iterator[Step]:
     ]
     if rho.scene:
         splits.append(_scene_split(problem, rho.scene))
+    u, known = on_grid(blur, problem.start()), np.zeros(1, blur.dtype)
+    power, varying = known, Linearised(blur, u) if blur.windowed else None
     if is_least_squares(problem):
         known, power = blur.adjoint(problem.fidelity.data), blur.power
+    elif varying:
+        splits.append(
+            Split(rho.data, lambda _: varying.blurred, varying.pull, 0.0, problem.fidelity.prox)
+        )
     else:
         splits.append(data_split(problem, rho.data))
-        known = power = np.zeros(1, blur.dtype)
     gram = np.asarray(sum(split.rho * split.gram for split in splits), blur.dtype)
     alphas, factors = relaxations() if problem.convex else repeat(1.0), continuation(problem, ramp)
 
-    u, c = on_grid(blur, problem.start()), next(factors)
+    c = next(factors)
     v = [split.apply(u) for split in splits]
     for alpha, later in zip(alphas, factors, strict=False):
         p = [split.prox(vi, 1 / (c * split.rho)) for split, vi in zip(splits, v, strict=True)]
@@ -75,7 +81,10 @@ def engine(problem: Problem, ramp: bool = False) -> Iterator[Step]:
             c, v = later, [pi + (vi - pi) * (c / later) for pi, vi in zip(p, v, strict=True)]
         parts = list(zip(splits, p, v, strict=True))
         pull = known / c + sum(split.rho * split.adjoint(2 * pi - vi) for split, pi, vi in parts)
-        u = blur.basis.filter(pull, 1 / (power / c + gram))
+        if varying:
+            u = varying.solved(pull, rho.data, gram)
+        else:
+            u = blur.basis.filter(pull, 1 / (power / c + gram))
         v = [vi + alpha * (split.apply(u) - pi) for split, pi, vi in parts]
         yield Step(u[corner(blur.scene)])
 
@@ -118,11 +127,10 @@ def data_split(problem: Problem, rho: float) -> Split:
 
     def prox(v: np.ndarray, step: float) -> np.ndarray:
         seen = blur.select(v)
-        if blur.shares is not None:  # The prox after a map A, where AAᵀ is diagonal.
+        if blur.cells:  # The prox after a map A, where AAᵀ is diagonal.
             gram = np.square(blur.shares).sum(0)
-            return v + blur.spread((problem.fidelity.scaled(gram).prox(seen, step) - seen) / gram)
-        if blur.regions is not None:
-            return v + blur.spread(problem.fidelity.prox(seen, step) - seen)
+            fidelity = problem.fidelity.scaled(gram) if blur.cells.smooth else problem.fidelity
+            return v + blur.spread((fidelity.prox(seen, step) - seen) / gram)
         p = v.copy()
         p[0][corner(blur.image)] = problem.fidelity.prox(seen, step)
         return p

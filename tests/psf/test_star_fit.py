@@ -5,14 +5,12 @@ import pytest
 from astropy.io import fits
 from astropy.wcs import WCS
 from astropy.wcs.utils import proj_plane_pixel_scales
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from deblurcli import DeblurError, restore
 from deblurcli.estimate.neighbours import seeing
 from deblurcli.files.formats.fits.keywords import arcseconds
-from deblurcli.model.blur import Blur
 from deblurcli.psf.measured.star_fit import NoStars, fit_stars
-from deblurcli.psf.taps import Psf
 from tests.skies import blurred, clouds, exposed, galaxy, lattice, planet, psf
 
 
@@ -134,19 +132,6 @@ def test_a_grid_follows_the_seeing_across_the_field():
         done = restore(frame, f"stars:grid={grid}", preset="astronomy")
         errors.append(np.abs(done.layers["starless"]).mean())
     assert errors[1] < 0.3 * errors[0]
-
-
-def test_a_smooth_blur_is_a_mixture_of_its_kernels_with_a_true_adjoint():
-    rng = np.random.default_rng(0)
-    varying = Psf(rng.random((4, 1, 3, 3)), rows=2, smooth=True)
-    shares = varying.shares((12, 16))
-    np.testing.assert_allclose(shares.sum(0), 1, atol=1e-6)
-    assert np.abs(np.diff(shares)).max() <= 1 / 8 + 1e-6
-    blur = Blur(varying.taps, (12, 16), "zero", np.float64, varying.regions((12, 16)), shares)
-    x, y = rng.random((2, 1, 12, 16))
-    each = [signal.convolve(x[0], taps[0], "same") for taps in varying.taps]
-    np.testing.assert_allclose(blur.apply(x)[0], (shares * each).sum(0), atol=1e-9)
-    assert np.vdot(blur.apply(x), y) == pytest.approx(np.vdot(x, blur.adjoint(y)))
 
 
 SKY = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN"}

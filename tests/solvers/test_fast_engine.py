@@ -103,7 +103,7 @@ def test_the_number_of_threads_changes_no_bit(fidelity, eager_threads):
 def test_the_splits_allocate_nothing_of_the_images_size():
     problem = problem_of("ball", "unknown", (500, 500), plain=False, dtype=np.float32)
     rho = penalties(problem)
-    data, priors = DataSplit(problem, rho.data), PriorSplits(problem, rho)
+    data, priors = DataSplit(problem, rho.data, problem.blur.basis.shape), PriorSplits(problem, rho)
     u, out = np.ones((2, 2, *problem.blur.basis.shape), np.float32)
     for _ in range(2):  # The first round compiles.
         tracemalloc.start()

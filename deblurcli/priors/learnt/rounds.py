@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deblurcli.model.basis import corner
 from deblurcli.model.problem import Problem
+from deblurcli.model.windows import Damping
 from deblurcli.priors.learnt import graphs
 from deblurcli.priors.learnt.blocks import Blocks
 from deblurcli.priors.learnt.design import BLACK
@@ -39,10 +39,8 @@ def run_network(
     problem: Problem, pilot: np.ndarray, evidence: Evidence, weights: str, view: int = 0
 ) -> np.ndarray:
     """The network sees the scene in one of 8 mirrored and turned `view`s."""
-    blur, basis, white = problem.blur, problem.blur.basis, evidence.white
+    blur, white = problem.blur, evidence.white
     unit = white or problem.contrast or 1.0
-    rough = sum(2 - 2 * np.cos(basis.frequencies(axis)) for axis in basis.axes)
-    rough, power = np.asarray(rough, pilot.dtype), blur.power / len(blur.taps)
     slope: np.ndarray | float = 1 / unit
     noise, z = evidence.noise / unit, pilot / unit
     if white:
@@ -62,12 +60,8 @@ def run_network(
         if problem.fidelity.clipped is not None:
             binding = binding * ~(problem.fidelity.clipped & (misfit < 0))
         misfit *= binding
-        back = (basis.forward(blur.spread(misfit)) * blur.spectrum.conj()).sum(0)
-        gains = (
-            1 / unit / (power + parameter[n] + parameter[f"{n}_slope"] * rough)
-            for n in ("calm", "bold")
-        )
-        calm, bold = (basis.inverse(back * gain)[corner(blur.scene)] for gain in gains)
+        dampings = [_damping(parameter[n], parameter[f"{n}_slope"]) for n in ("calm", "bold")]
+        calm, bold = blur.deconvolved(misfit / unit, dampings)
         if white:
             base = np.maximum(z, BLACK**0.5)
             calm, bold = (
@@ -89,3 +83,7 @@ def run_network(
         z[:, beyond] += _HELD * (held - z[:, beyond])
         x = unit * (z * np.abs(z) - BLACK if white else z)
     return x
+
+
+def _damping(least: float, slope: float) -> Damping:
+    return lambda rough: least + slope * rough

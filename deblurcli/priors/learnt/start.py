@@ -14,9 +14,14 @@ from deblurcli.solvers.penalties import prior_penalty
 def with_wiener_start(problem: Problem) -> Problem:
     """Start from a Wiener filter that is as stiff as the TV, where one applies."""
     blur, basis = problem.blur, problem.blur.basis
-    single = blur.regions is None and isinstance(basis, Fourier)
-    if not (single and isinstance(problem.fidelity, SquaredError) and problem.first is None):
+    plain = isinstance(problem.fidelity, SquaredError) and isinstance(basis, Fourier)
+    if not (plain and problem.first is None):
         return problem
+    if blur.cells:
+        guess, stiffness = problem.start(), prior_penalty(problem)
+        misfit = problem.fidelity.data - blur.apply(guess)
+        (change,) = blur.deconvolved(misfit, [lambda rough: stiffness * rough])
+        return replace(problem, first=guess + change)
     laplacian = np.asarray(Gradient((1.0, 1.0), True).gram(basis), blur.dtype)
     response = blur.spectrum[0].conj() / (blur.power + prior_penalty(problem) * laplacian)
     sharp = basis.filter(_bridged(problem.fidelity.data, basis.shape), response)

@@ -56,7 +56,7 @@ class LatentImage:
         heights, widths = zip(*(crop.stored.shape for crop in crops), strict=True)
         shape = fast_shape((sum(heights) + side * len(crops), max(widths) + side))
         self.fourier = fourier = Fourier(shape)
-        self.rough = np.float32(sum(2 - 2 * np.cos(fourier.frequencies(a)) for a in fourier.axes))
+        self.rough = fourier.laplacian().astype(np.float32)
         self.seen, self.clipped = np.zeros((2, *shape), bool)
         y, top = np.zeros(shape, np.float32), 0
         for crop in crops:

@@ -85,7 +85,7 @@ def _rings(crop: GreyPlanes, kernel: np.ndarray, linear: bool) -> dict[str, floa
     padded = np.pad(grey, side, "edge")
     fourier = Fourier(padded.shape)
     response = fourier.response(kernel.astype(np.float32), (side // 2,) * 2)
-    rough = sum(2 - 2 * np.cos(fourier.frequencies(axis)) for axis in fourier.axes)
+    rough = fourier.laplacian()
     x = fourier.filter(padded, response.conj() / (np.abs(response) ** 2 + 0.01 * rough))
     inner = tuple(slice(side + min(side, n // 4), -side - min(side, n // 4)) for n in grey.shape)
     change = (x - padded)[inner]

@@ -16,6 +16,8 @@ class Engine(Section):
     """Let the penalty grow towards the last step of a short run, where that gets further."""
     coarse: bool = True
     """With `reweight`, solve a volume's haze on a coarse grid and its detail in small tiles."""
+    windows: bool = True
+    """Solve a blur that varies in small windows. Otherwise each kernel takes the whole image."""
 
 
 class GaussSeidel(Section[Open]):

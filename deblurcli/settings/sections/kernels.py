@@ -169,6 +169,8 @@ class GridKernels(Section):
 
     type: Literal["grid"] = "grid"
     kernels: Annotated[tuple[KernelRow, ...], Field(min_length=1)]
+    smooth: bool = False
+    """Let each kernel hold at the centre of its rectangle, and give way to the next linearly."""
 
     @model_validator(mode="after")
     def _is_rectangular(self) -> Self:

@@ -28,10 +28,10 @@ def framed(problem: Problem) -> Problem:
     weight = fidelity.weights()
     rim = ((0, 0), *blur.margins)
     clipped = None if fidelity.clipped is None else np.pad(fidelity.clipped, rim)
-    regions = None if blur.regions is None else np.pad(blur.regions, blur.margins, "edge")
+    cells = blur.cells and blur.cells.widened(blur.margins)
     return replace(
         problem,
-        measurement=Blur(blur.taps, blur.scene, "periodic", blur.dtype, regions),
+        measurement=Blur(blur.taps, blur.scene, "periodic", blur.dtype, cells),
         fidelity=replace(
             fidelity, data=blur.guess(fidelity.data), weight=np.pad(weight, rim), clipped=clipped
         ),
@@ -43,9 +43,8 @@ def split(problem: Problem, mixed: bool) -> Form:
     operators = [term.operator for term in problem.terms]
     A = Stack(operators, x)
     whole = tuple(slice(0, n) for n in blur.image)
-    blocks = (
-        [whole] if blur.regions is None else ndimage.find_objects(blur.regions + 1, len(blur.taps))
-    )
+    cells = blur.cells
+    blocks = ndimage.find_objects(cells.nearest() + 1, len(blur.taps)) if cells else [whole]
     if mixed:
         B = _diagonal([_periodic(operator, blocks) for operator in operators], x, blocks)
         corrections = [

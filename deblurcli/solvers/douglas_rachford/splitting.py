@@ -14,7 +14,7 @@ from deblurcli.solvers.penalties import Conditions, below, penalties, prior_pena
 
 
 def tune(problem: Problem, settings: DouglasRachford) -> DouglasRachford[Never]:
-    if problem.blur.shares is not None:
+    if problem.blur.cells and problem.blur.cells.smooth:
         raise InputError(
             f"{settings.model_dump()['type']} cannot take a blur that changes smoothly"
         )

@@ -20,7 +20,7 @@ def binned_start(problem: Problem) -> np.ndarray | None:
     """The scene after some steps of Richardson-Lucy, or None if binning does not pay."""
     blur, counts = problem.blur, problem.fidelity
     assert isinstance(counts, Poisson)
-    plain = blur.boundary == "unknown" and blur.regions is None and len(blur.image) == 3
+    plain = blur.boundary == "unknown" and len(blur.image) == 3
     if not plain or min(blur.image[1:]) < _LEAST_SIDE:
         return None
     weight, data = None, _bins(counts.data)

@@ -1,4 +1,4 @@
-"""The iteration of `solvers/engine.py` for TV and one kernel, in place and compiled.
+"""The iteration of `solvers/engine.py` for TV, in place and compiled.
 
 It takes two transform pairs an iteration, or one where the fidelity needs no split or the blur
 no transform, and allocates nothing of the image's size outside the transforms.
@@ -17,6 +17,7 @@ from deblurcli.solvers.driver import Step
 from deblurcli.solvers.engine import continuation, is_least_squares, on_grid, relaxations
 from deblurcli.solvers.fast.data_loops import CHUNK, combine, combine_known
 from deblurcli.solvers.fast.splits import DataSplit, PriorSplits
+from deblurcli.solvers.linearised import Linearised
 from deblurcli.solvers.penalties import Penalties, penalties
 
 _LIGHT = 3
@@ -26,6 +27,8 @@ _LIGHT = 3
 def fast_engine(problem: Problem, ramp: bool = False) -> Iterator[Step]:
     if is_least_squares(problem):
         return _least_squares(problem, ramp)
+    if problem.blur.windowed:
+        return _with_windows(problem)
     return (_with_filters if problem.blur.factors else _with_data_split)(problem)
 
 
@@ -53,7 +56,7 @@ def _with_filters(problem: Problem) -> Iterator[Step]:
     blur, basis, rho = problem.blur, problem.blur.basis, penalties(problem)
     assert blur.factors
     forward, adjoint = blur.factors
-    priors, data = PriorSplits(problem, rho), DataSplit(problem, rho.data)
+    priors, data = PriorSplits(problem, rho), DataSplit(problem, rho.data, basis.shape)
     inverse, u = _inverse_gram(problem, rho), on_grid(blur, problem.start())
     pull, blurred = np.zeros_like(u), np.empty_like(u)
     for step, alpha in enumerate(relaxations()):
@@ -64,10 +67,25 @@ def _with_filters(problem: Problem) -> Iterator[Step]:
         u, pull = basis.filter(adjoint.add(blurred, pull, rho.data), inverse), u
 
 
+def _with_windows(problem: Problem) -> Iterator[Step]:
+    """With a data split, for a blur that varies."""
+    blur, rho = problem.blur, penalties(problem)
+    priors, data = PriorSplits(problem, rho), DataSplit(problem, rho.data, blur.image)
+    gram, u = _prior_gram(problem, rho), on_grid(blur, problem.start())
+    pull, varying = np.zeros_like(u), Linearised(blur, u)
+    for step, alpha in enumerate(relaxations()):
+        change = priors.reflect(u, pull, alpha)
+        if step:
+            yield Step(u[corner(blur.scene)], change)
+        data.reflect(wanted := varying.blurred.copy(), alpha)
+        pull += rho.data * varying.pull(wanted)
+        u, pull = varying.solved(pull, rho.data, gram), u
+
+
 def _with_data_split(problem: Problem) -> Iterator[Step]:
     """The priors' side and the data's side meet only in the spectrum, so they run together."""
     blur, basis, rho = problem.blur, problem.blur.basis, penalties(problem)
-    priors, data = PriorSplits(problem, rho), DataSplit(problem, rho.data)
+    priors, data = PriorSplits(problem, rho), DataSplit(problem, rho.data, basis.shape)
     alphas, u = relaxations(), on_grid(blur, problem.start())
     alpha, size, pull = next(alphas), u.size, np.zeros_like(u)
     blurred: np.ndarray
@@ -112,7 +130,7 @@ def _inverse_gram(problem: Problem, rho: Penalties) -> np.ndarray:
 
 def _prior_gram(problem: Problem, rho: Penalties) -> np.ndarray:
     blur = problem.blur
-    gram = np.full(blur.spectrum.shape[2:], rho.scene, blur.dtype)
+    gram = np.full([blur.basis.frequencies(a).size for a in blur.basis.axes], rho.scene, blur.dtype)
     for (_, gradient), penalty in zip(problem.regularisers, rho.regularisers, strict=True):
         assert isinstance(gradient, Gradient)
         laplacian = Gradient(gradient.scales, isinstance(blur.basis, Fourier)).gram(blur.basis)

@@ -22,7 +22,8 @@ def _planes(array: np.ndarray) -> np.ndarray:
 
 
 class DataSplit:
-    def __init__(self, problem: Problem, rho: float) -> None:
+    def __init__(self, problem: Problem, rho: float, shape: tuple[int, ...]) -> None:
+        """`shape` is that of the blurred scene, which has the image at its origin."""
         self.fidelity = fidelity = problem.fidelity
         self.step = 1 / rho
         self.gain = 1.0  # The first call starts v at Au.
@@ -34,8 +35,7 @@ class DataSplit:
                 weight if fidelity.clipped is None else np.where(fidelity.clipped, -weight, weight)
             )
             self.weight = _planes(np.ascontiguousarray(signed, self.data.dtype))
-        grid = (len(self.data), *problem.blur.basis.shape)
-        self.state = _planes(np.zeros(grid, self.data.dtype))
+        self.state = _planes(np.zeros((len(self.data), *shape), self.data.dtype))
 
     def reflect(self, blurred: np.ndarray, relaxation: float) -> None:
         """Advance by Ku, and overwrite it with 2p − v."""
