@@ -167,12 +167,12 @@ def kernel(
     psf = replace(psf, spacing={**psf.spacing, **own})
     if wanted:
         psf = resampled(psf, wanted)
-    if len(psf.taps) > 1 and (output or plot):
-        raise SettingsError("a kernel that varies across the image does not fit in one file")
+    if len(psf.taps) > 1 and plot:
+        raise SettingsError("a kernel that varies across the image has no single plot")
     sizes = [psf.spacing.get(axis, 0) for axis in "ZYX"[-len(psf.size) :]]
     rows += _description(psf.taps, sizes if all(sizes) else [])
     if output is not None:
-        write_kernel(output, psf.taps[0], psf.spacing)
+        write_kernel(output, psf)
         rows.append(("written", str(output)))
     if plot is not None:
         from deblurcli.psf.plot import draw

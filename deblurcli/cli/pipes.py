@@ -68,7 +68,9 @@ def delivered(task: Task, record: Record) -> Record:
         _send(task.output, task.destination)
         if record.kernel_file:
             note = "the estimated kernel is kept only beside an output file"
-            record = replace(record, kernel_file=None, warnings=(*record.warnings, note))
+            record = replace(
+                record, kernel_file=None, field_file=None, warnings=(*record.warnings, note)
+            )
 
     def reworded(text: str) -> str:
         text = text.replace(str(task.input), task.label)

@@ -6,7 +6,7 @@ from typing import Any
 
 from deblurcli.pipeline.result import Result
 from deblurcli.records.record import as_spec
-from deblurcli.records.task import KERNEL_SUFFIX
+from deblurcli.records.task import FIELD_SUFFIX, KERNEL_SUFFIX
 from deblurcli.settings.loader import dump_preset
 
 
@@ -34,6 +34,6 @@ def _brief(value: Any) -> Any:
         return list(map(_brief, value))
     if not isinstance(value, dict):
         return PurePath(value).name if isinstance(value, str) else value
-    if value.get("path", "").endswith(KERNEL_SUFFIX):
+    if value.get("path", "").endswith((KERNEL_SUFFIX, FIELD_SUFFIX)):
         return "blind"
     return {key: _brief(item) for key, item in value.items()}

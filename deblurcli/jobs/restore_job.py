@@ -15,7 +15,6 @@ from deblurcli.estimate.neighbours import seeing
 from deblurcli.files.crop import Crop, whole
 from deblurcli.files.formats.table import FORMATS
 from deblurcli.files.images import cropped, read_output, write_image
-from deblurcli.files.matrices import write_array
 from deblurcli.files.picture import Picture
 from deblurcli.files.pixels import is_inked
 from deblurcli.files.rendering import Rendered
@@ -24,7 +23,7 @@ from deblurcli.files.storage.limits import within
 from deblurcli.image.exposure import Exposure
 from deblurcli.image.layout import Layout
 from deblurcli.image.quality import Quality, check_border, measure
-from deblurcli.jobs import several, stretched, task_images, unchanged
+from deblurcli.jobs import estimates, several, stretched, task_images, unchanged
 from deblurcli.jobs.calibration import calibrated, unwritten, voxel_size
 from deblurcli.jobs.history import history_of
 from deblurcli.jobs.job import Cost
@@ -52,7 +51,7 @@ from deblurcli.records.task import Task
 from deblurcli.runtime.memory import resident_memory
 from deblurcli.settings.loader import dump_preset
 from deblurcli.settings.preset import Preset
-from deblurcli.settings.sections.kernels import BlindKernel, FileKernel
+from deblurcli.settings.sections.kernels import BlindKernel
 from deblurcli.settings.stems import with_stem
 from deblurcli.solvers.driver import Monitor, Watcher
 
@@ -195,12 +194,12 @@ class RestoreJob:
         blank = blank_output(part, task, self.dtype)
         if reference:
             check_border(self.preset.score, Layout(part.pixels.shape, part.axes))
-        if self.blind and task.kernel.is_dir():
-            raise InputError(f"{task.kernel} is a folder")
+        if self.blind:
+            estimates.check_places(task)
         asked = self._preset_for(checksums, self.preset)
         preset, given, psf = fit_kernel(asked, [exposure], self.psf, self.crop)
         if self.blind:
-            preset = preset.replace(kernel=FileKernel(path=task.kernel.absolute()))
+            preset = preset.replace(kernel=estimates.section(task, given))
         if preset.linear_light and is_inked(part):
             warnings.append("linear light was left off, because CMYK inks are not sRGB values")
         if is_inked(part) or part.metadata.linear:
@@ -283,7 +282,8 @@ class RestoreJob:
         output = replace(output, further=tuple(further))
         # The record is renamed first and vouches for the others, so the next run can finish
         # the renaming if this one dies.
-        with replacing_all(*task.written(self.blind), guard=claim.check) as files:
+        written = task.written(self.blind, field=len(work.kernel.given.taps) > 1)
+        with replacing_all(*written, guard=claim.check) as files:
             record_file, log_file, *others, image_file = files
             before = work.exposure.part(self.crop or whole(work.exposure.picture))
             shown, record = output, work.record
@@ -300,13 +300,13 @@ class RestoreJob:
             entries = tuple(map(several.entry, further, results[1:], sizes))
             record = replace(record, further=entries or None)
             sums = {"output": file_checksum(image_file), "log": file_checksum(log_file)}
-            for name, file in zip(task.extras, others[bool(estimate) :], strict=True):
+            for name, file in zip(
+                task.extras, others[len(others) - len(task.extras) :], strict=True
+            ):
                 task_images.write_extra(file, name, task, output, result)
                 sums[name] = file_checksum(file)
             if estimate:
-                write_array(others[0], estimate.values, ".npy")
-                sums["kernel_file"] = file_checksum(others[0])
-                record = replace(record, kernel_file=str(task.kernel), kernel_fit=estimate.model)
+                record = estimates.saved(task, estimate, others, record)
             if before.truth is not None:
                 lossy = FORMATS[output.format].lossy and not self.stretch
                 if isinstance(output, Rendered):  # The reference is in the input's units.

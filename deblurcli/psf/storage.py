@@ -1,7 +1,8 @@
 """Kernels in image files, in MATLAB's and in text."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from deblurcli.files.picture import Metadata, Picture
 from deblurcli.files.pixels import as_rgb, cast, full_scale
 from deblurcli.files.storage.atomic import replacing
 from deblurcli.files.storage.limits import at_most, check_memory
+from deblurcli.psf.fields import is_field, read_field, write_field
 from deblurcli.psf.measured.profile import faults
 from deblurcli.psf.origin import OTF, WRAPPED, examined
 from deblurcli.psf.taps import SAME_SPACING, Psf, by_channel, check_side, psf_from_centred, warned
@@ -26,6 +28,10 @@ MAX_VALUES = 1 << 28
 
 
 def file_psf(settings: FileKernel) -> Psf:
+    if is_field(settings.path):
+        if settings.plane is not None or settings.oversample not in ("auto", 1):
+            raise SettingsError(f"{settings.path}: a field takes neither plane nor oversample")
+        return read_field(settings.path)
     values, axes, spacing = read_calibrated(settings.path)
     try:
         values, axes, remarks = as_meant(values, axes, settings)
@@ -138,6 +144,8 @@ def _peaks_between(values: np.ndarray, axis: int) -> bool:
 
 def read_calibrated(path: Path) -> tuple[np.ndarray, str, dict[str, float]]:
     """Float64 values, not normalised; their axes; and their `sampling`."""
+    if is_field(path):
+        raise SettingsError(f"kernel {path}: holds a blur that varies, but one kernel is needed")
     try:
         with at_most(MAX_VALUES):
             if format_of_content(path) or format_of_name(path):
@@ -176,26 +184,32 @@ def _of_matlab(path: Path) -> Picture:
     return Picture(values, "YXZC" if values.ndim == 4 else "YX".ljust(values.ndim, "Q"), "npy")
 
 
-def write_kernel(path: Path, taps: np.ndarray, spacing: Mapping[str, float] | None = None) -> None:
-    """Write (channels, *size) taps in the format that the name asks for, atomically."""
+def write_kernel(path: Path, psf: Psf) -> None:
+    """In the format that the name asks for, atomically."""
     try:
-        picture = (
-            None
-            if path.suffix.lower() in delimited.SUFFIXES
-            else _picture(path, taps, spacing or {})
-        )
-        if picture is None and (len(taps) > 1 or taps.ndim > 3):
-            raise InputError("text holds only one flat, grey kernel; write .npy or TIFF instead")
+        write = _writer(path, psf)
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as temporary:
-            if picture is None:
-                delimited.write_table(temporary, taps[0], path.suffix)
-            else:
-                write_image(temporary, picture)
+            write(temporary)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _writer(path: Path, psf: Psf) -> Callable[[Path], object]:
+    taps = psf.taps[0]
+    if is_field(path) and taps.ndim == 3:
+        kernels = psf.taps.reshape(psf.rows, -1, *taps.shape)
+        return partial(write_field, kernels=kernels, smooth=psf.smooth)
+    if len(psf.taps) > 1:
+        raise SettingsError("a kernel that varies across the image is written as .npz")
+    if path.suffix.lower() not in delimited.SUFFIXES:
+        picture = _picture(path, taps, psf.spacing)
+        return lambda file: write_image(file, picture)
+    if len(taps) > 1 or taps.ndim > 3:
+        raise InputError("text holds only one flat, grey kernel; write .npy or TIFF instead")
+    return lambda file: delimited.write_table(file, taps[0], path.suffix)
 
 
 def _picture(path: Path, taps: np.ndarray, spacing: Mapping[str, float]) -> Picture:

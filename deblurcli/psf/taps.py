@@ -27,6 +27,10 @@ class Estimate(NamedTuple):
     values: np.ndarray
     model: dict[str, Any] | None
     """The parametric kernel that was fitted, as a `kernel` section."""
+    field: np.ndarray | None = None
+    """If the blur varies: all its kernels, as a field's file has them. `values` is the centre's."""
+    cause: str | None = None
+    """Why it varies: `roll` or `lens`."""
 
 
 @dataclass(frozen=True)

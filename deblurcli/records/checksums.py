@@ -27,6 +27,7 @@ class Checksums:
     residual: str | None = None
     reference: str | None = None
     subject: str | None = None
+    field_file: str | None = None
 
 
 def file_checksum(path: Path) -> str:

@@ -34,8 +34,9 @@ class Claim:
         if not task.named and (other := other_input(old, task, record.checksums.input)):
             notes.append(f"{task.output} held the result of {other}, which is now lost")
         beside = [task.extra(name) for name in old.extras or () if name not in task.extras]
-        if old.kernel_file and task.kernel.name not in section_spec(record, "kernel"):
-            beside.append(task.kernel)
+        saved = {task.kernel: old.kernel_file, task.field: old.field_file}
+        used = section_spec(record, "kernel") + (record.kernel_file or "")
+        beside += (path for path, was in saved.items() if was and path.name not in used)
         notes += (
             f"{path} belongs to the result that was replaced" for path in beside if path.exists()
         )

@@ -89,6 +89,10 @@ class Record:
     """Where an estimated kernel was saved."""
     kernel_fit: dict[str, Any] | None = None
     """The parametric kernel that was fitted, as a `kernel` section."""
+    field_file: str | None = None
+    """Where all the kernels were saved, if the estimated blur varies over the image."""
+    field_cause: str | None = None
+    """Why it varies: `roll` or `lens`."""
     fwhm: tuple[float, float] | None = None
     """Under the sky model, a star's width in pixels in the input and in the result."""
     stretch: dict[str, Any] | None = None
@@ -162,7 +166,8 @@ def section_spec(record: Record, section: str) -> str:
 
 def kernel_spec(record: Record) -> str:
     """The fitted parameters of an estimated kernel, or else where it was saved."""
-    return as_spec(record.kernel_fit) if record.kernel_fit else record.kernel_file or ""
+    saved = record.field_file or record.kernel_file or ""
+    return as_spec(record.kernel_fit) if record.kernel_fit else saved
 
 
 def score_spec(record: Record) -> str:

@@ -153,11 +153,8 @@ def foreign_companion(task: Task, kernel: bool = False) -> Record | None:
         ours = record and (record.checksums.log is None or _holds(task.log, record.checksums.log))
         if not ours:
             return left_alone(task, task.log, _FOREIGN)
-    saved = record.checksums.kernel_file if record else None
-    if task.kernel in present and not _holds(task.kernel, saved):
-        return left_alone(task, task.kernel, _FOREIGN)
-    for name in task.extras:
-        saved, path = getattr(record.checksums, name) if record else None, task.extra(name)
+    for name, path in _saved(task).items():
+        saved = getattr(record.checksums, name) if record else None
         if path in present and not _holds(path, saved):
             return left_alone(task, path, _FOREIGN)
     return None
@@ -196,8 +193,7 @@ def clear_leftovers(tasks: Iterable[Task], folder: Path | None = None) -> None:
 
 def _complete(task: Task, leftover: Path) -> bool:
     """The record is renamed first, so a run may have died before the log and the image were."""
-    paths = {"output": task.output, "log": task.log, "kernel_file": task.kernel}
-    for key, path in (paths | {name: task.extra(name) for name in task.extras}).items():
+    for key, path in {"output": task.output, "log": task.log, **_saved(task)}.items():
         record = read_record(task.record) if was_meant_for(leftover, path) else None
         if record and _holds(leftover, getattr(record.checksums, key)):
             if os.path.lexists(path) and _changed(path) > _changed(task.record):
@@ -205,6 +201,12 @@ def _complete(task: Task, leftover: Path) -> bool:
             put(leftover, path)
             return True
     return False
+
+
+def _saved(task: Task) -> dict[str, Path]:
+    """What a run may save besides its output, log and record, by the names of their checksums."""
+    extras = {name: task.extra(name) for name in task.extras}
+    return {"kernel_file": task.kernel, "field_file": task.field, **extras}
 
 
 def _changed(path: Path) -> float:

@@ -8,9 +8,10 @@ from deblurcli.errors import SettingsError
 from deblurcli.files.formats.table import format_of_name, image_suffix
 from deblurcli.settings.parsing.place import split_part
 
-KERNEL_SUFFIX = ".kernel.npy"
-"""Follows an output's name, for the kernel that was estimated for it."""
-COMPANION = re.compile(r"\.(kernel\.npy|(starless|residual)\.(fits|npy|tif))$")
+KERNEL_SUFFIX, FIELD_SUFFIX = ".kernel.npy", ".field.npz"
+"""Follow an output's name, for the kernel that was estimated for it, and for all the kernels of a
+blur that varies."""
+COMPANION = re.compile(r"\.(kernel\.npy|field\.npz|(starless|residual)\.(fits|npy|tif))$")
 """The ends of the names of the images that a run may write beside its output."""
 
 
@@ -62,6 +63,11 @@ class Task:
         """Written only if the kernel is estimated."""
         return self.output.with_name(self.output.name + KERNEL_SUFFIX)
 
+    @property
+    def field(self) -> Path:
+        """Written only if the estimated blur varies."""
+        return self.output.with_name(self.output.name + FIELD_SUFFIX)
+
     def extra(self, name: str) -> Path:
         """Layers hold floats, so they are TIFF unless the output is FITS or .npy."""
         format = self.format or format_of_name(self.output)
@@ -71,12 +77,12 @@ class Task:
         )
         return self.output.with_name(f"{self.output.name}.{name}{suffix}")
 
-    def written(self, kernel: bool = False) -> tuple[Path, ...]:
-        """In the order in which they get their names."""
+    def written(self, kernel: bool = False, field: bool = True) -> tuple[Path, ...]:
+        """In the order in which they get their names. An estimated `kernel` may have a `field`."""
         return (
             self.record,
             self.log,
-            *([self.kernel] if kernel else []),
+            *(self.kernel, self.field)[: kernel * (1 + field)],
             *map(self.extra, self.extras),
             self.output,
         )

@@ -27,6 +27,7 @@ _FACTS = (
     "input",
     "output",
     "kernel_file",
+    "field_file",
     "crop",
     "mask",
     "reference",

@@ -98,11 +98,16 @@ def _part(planes: Planes, box: Window, scaling: Scaling) -> Image.Image:
 
 
 def kernel_views(psf: Psf, sizes: Sizes) -> list[dict[str, str]]:
-    """The middle region's and channel's kernel; a volume is summed along z, and along y."""
-    taps = psf.taps[len(psf.taps) // 2, psf.channels // 2]
+    """The central kernel of the middle channel, and all its kernels if they vary over the image.
+
+    A volume is summed along z, and along y.
+    """
+    taps = psf.central()[psf.channels // 2]
     count = len(psf.taps) * psf.channels
     name = "Kernel, " + " × ".join(map(str, taps.shape)) + (f", one of {count}" * (count > 1))
     views = {name: taps}
+    if len(psf.taps) > 1:
+        views["The kernels across the image"] = _laid_out(psf)
     if taps.ndim == 3:
         views = {f"{name}, from above": taps.sum(0), "From the side": taps.sum(1)}
     return [
@@ -112,6 +117,15 @@ def kernel_views(psf: Psf, sizes: Sizes) -> list[dict[str, str]]:
         }
         for caption, view in views.items()
     ]
+
+
+def _laid_out(psf: Psf) -> np.ndarray:
+    """The kernels in their places, each scaled to its peak, with a dim line between them."""
+    taps = psf.taps[:, psf.channels // 2]
+    framed = np.pad(
+        taps / taps.max((1, 2), keepdims=True), ((0, 0), (1, 0), (1, 0)), constant_values=0.05
+    )
+    return np.block([list(row) for row in np.split(framed, psf.rows)])[1:, 1:]
 
 
 def residual_view(residual: np.ndarray, sizes: Sizes) -> dict[str, str]:

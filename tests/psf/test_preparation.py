@@ -6,6 +6,7 @@ from deblurcli.psf.measured.profile import fwhm, peak
 from deblurcli.psf.models.shapes import gaussian
 from deblurcli.psf.plot import draw
 from deblurcli.psf.storage import write_kernel
+from deblurcli.psf.taps import Psf
 from deblurcli.psf.table import build_psf
 from deblurcli.settings.sections.kernels import FileKernel
 
@@ -15,7 +16,7 @@ def test_a_bead_is_prepared_resampled_and_drawn(tmp_path):
     bead = np.roll(truth / truth.max(), (2, 7, -5), (0, 1, 2)) * 3000 + 100
     source = FileKernel(path=tmp_path / "bead.tif")
     noisy = np.random.default_rng(0).poisson(bead)
-    write_kernel(source.path, noisy[None], {"Z": 0.2, "Y": 0.1, "X": 0.1})
+    write_kernel(source.path, Psf(noisy[None, None], spacing={"Z": 0.2, "Y": 0.1, "X": 0.1}))
     assert "--prepare" in build_psf(source).warnings[0]
     psf, levels = prepared(source)
     assert levels == pytest.approx([100], abs=0.5)

@@ -48,11 +48,30 @@ class Schedule(NamedTuple):
     """On the kernel's square, as a share of the edges'. It spreads the kernel out."""
 
 
+class Equations(NamedTuple):
+    """The normal equations for a change of the kernel."""
+
+    curvature: np.ndarray
+    """The autocorrelation of the strong edges, out to twice the kernel's reach."""
+    pull: np.ndarray
+    """Their correlation with the misfit, in the kernel's shape."""
+    strength: float
+    """The sum of their squares."""
+
+
 class LatentImage:
     def __init__(
-        self, crops: Sequence[GreyPlanes], side: int, linear: bool, inked: bool = False
+        self,
+        crops: Sequence[GreyPlanes],
+        side: int,
+        linear: bool,
+        inked: bool = False,
+        least_contrast: float = 0.0,
     ) -> None:
-        """For kernels of up to this side. The crops are laid below one another."""
+        """For kernels of up to this side. The crops are laid below one another.
+
+        Each is scaled by its deviation, or by `least_contrast` if that is larger.
+        """
         heights, widths = zip(*(crop.stored.shape for crop in crops), strict=True)
         shape = fast_shape((sum(heights) + side * len(crops), max(widths) + side))
         self.fourier = fourier = Fourier(shape)
@@ -62,7 +81,7 @@ class LatentImage:
         for crop in crops:
             grey = crop.grey(linear)
             place = slice(top, top + len(grey)), slice(grey.shape[1])
-            y[place] = (grey - grey.mean()) / (grey.std() or 1)
+            y[place] = (grey - grey.mean()) / (max(grey.std(), least_contrast) or 1)
             self.seen[place], self.clipped[place] = crop.missing < 0.2, crop.clipped > 0.05
             _bridge(y[place[0]].T, grey.shape[1], shape[1])
             top += len(grey) + side
@@ -116,27 +135,36 @@ class LatentImage:
         self.y = np.where(self.seen & ~(self.clipped & (again > self.data)), self.data, again)
         return x
 
-    def kernel_for(
-        self, x: np.ndarray, kernel: np.ndarray, weight: float, ridge: float
-    ) -> np.ndarray:
-        """Accelerated projected gradient steps on the kernel's small normal equations."""
-        fourier, side = self.fourier, len(kernel)
-        edges = strong_edges(x, self.least, np.float32(_STRONG * weight))
-        if not edges.any():
-            return kernel
+    def equations(self, x: np.ndarray, weight: float, side: int) -> Equations:
+        """For a kernel of this side, after `solved` has given `x` for this λ."""
+        fourier, edges = self.fourier, strong_edges(x, self.least, np.float32(_STRONG * weight))
         misfit = _slopes(self.y) - fourier.filter(edges, self.response)
         misfit *= self.counted * self.weight
         edges *= self.weight
-        sharp, ridge = fourier.forward(edges), ridge * float(np.square(edges).sum())
+        sharp = fourier.forward(edges)
 
         def lags(spectra: np.ndarray, reach: int) -> np.ndarray:
             rows, columns = (np.arange(-reach, reach + 1) % n for n in fourier.shape)
             return fourier.inverse(spectra.sum(0))[np.ix_(rows, columns)]
 
-        small = Fourier(fast_shape((2 * side - 1,) * 2))
-        power = small.response(lags(sharp * sharp.conj(), side - 1), (side - 1,) * 2).real + ridge
+        return Equations(
+            lags(sharp * sharp.conj(), side - 1),
+            lags(fourier.forward(misfit) * sharp.conj(), side // 2),
+            float(np.square(edges).sum()),
+        )
+
+    def kernel_for(
+        self, x: np.ndarray, kernel: np.ndarray, weight: float, ridge: float
+    ) -> np.ndarray:
+        """Accelerated projected gradient steps on the kernel's small normal equations."""
+        side = len(kernel)
+        equations = self.equations(x, weight, side)
+        if not equations.strength:
+            return kernel
+        small, ridge = Fourier(fast_shape((2 * side - 1,) * 2)), ridge * equations.strength
+        power = small.response(equations.curvature, (side - 1,) * 2).real + ridge
         new = kernel = kernel.astype(np.float32)
-        slope = ridge * kernel - lags(fourier.forward(misfit) * sharp.conj(), side // 2)
+        slope = ridge * kernel - equations.pull
         slope, power = slope / power.max(), power / power.max()
         change, ahead = np.zeros(small.shape, np.float32), kernel
         for turn in range(20):
