@@ -70,6 +70,11 @@ class Source:
                 data[gap] = np.nan
         return data if self.white is None else srgb.to_linear(data, self.white)
 
+    def grey(self, index: Index, box: Window, reduction: int = 1) -> np.ndarray:
+        """The mean of a flat plane's samples, and of squares so many pixels wide."""
+        grey = self.read(index, box, np.float32).mean(0)
+        return binned(grey, reduction)
+
     def raw(self, index: Index, box: Window = ()) -> np.ndarray:
         """The file's own values."""
         return self._cut(self.pixels, index, box)
@@ -147,6 +152,13 @@ class Source:
         *outer, columns = self.layout.extent
         rows = max(1, _PIECE // columns)
         return blocks(outer, [max(1, rows // outer[-1]), rows][-len(outer) :])
+
+
+def binned(planes: np.ndarray, side: int) -> np.ndarray:
+    """The means of squares on the last two axes. Lines that fill none are left out."""
+    rows, columns = (n // side * side for n in planes.shape[-2:])
+    parts = (planes[..., y:rows:side, x:columns:side] for y, x in np.ndindex(side, side))
+    return reduce(np.add, parts) / side**2
 
 
 def _in_runs(marked: np.ndarray) -> np.ndarray:

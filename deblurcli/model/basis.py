@@ -81,7 +81,10 @@ class Fourier(Basis):
         sides = zip(taps.shape[len(lead) :], centre, self.shape, strict=True)
         places = np.ix_(*((np.arange(size) - middle) % n for size, middle, n in sides))
         wrapped = np.zeros(lead + self.shape, taps.dtype)
-        np.add.at(wrapped, (..., *places), taps)  # type: ignore[arg-type]
+        if all(place.size <= n for place, n in zip(places, self.shape, strict=True)):
+            wrapped[..., *places] = taps
+        else:  # Several taps fall on one pixel.
+            np.add.at(wrapped, (..., *places), taps)  # type: ignore[arg-type]
         return self.forward(wrapped)
 
     def frequencies(self, axis: int) -> np.ndarray:

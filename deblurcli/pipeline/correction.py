@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from deblurcli.check.evenness import uneven_blur
 from deblurcli.check.hidden import Lead, lead
 from deblurcli.check.verdict import Check
 from deblurcli.estimate.sample import Sample
@@ -55,8 +56,10 @@ def restore_channel(
         measured = isinstance(preset.kernel, StarsKernel) and preset.kernel.image is None
         finding = check.judge_sky(assembly.crops, assembly.misfit, float(preset.sky.fwhm), measured)
         return Channel(assembly, preset, finding.doubt)
+    single = estimated and known.psf.taps.ndim == 4 and len(known.psf.taps) == 1
+    uneven = uneven_blur(canvas.source, known.psf.taps[0].mean(0).clip(0)) if single else None
     if (rehearsal := rehearsal_for(check, known.sample, preset)) is None:
-        doubt = check.judge(assembly.crops, Lead()).doubt
+        doubt = check.judge(assembly.crops, Lead()).doubt or uneven
         return Channel(assembly, preset, _UNFIT if assembly.unfit else doubt)
 
     errors = rehearsal.errors(preset)
@@ -71,7 +74,7 @@ def restore_channel(
         assembly.warnings.append(
             f"the first result failed its check; this one has strength {strength:.2g}"
         )
-    return Channel(assembly, preset, finding.doubt or (_UNFIT if assembly.unfit else None))
+    return Channel(assembly, preset, finding.doubt or (_UNFIT if assembly.unfit else uneven))
 
 
 def _is_ours(asked: Preset) -> bool:

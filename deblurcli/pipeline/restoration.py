@@ -165,9 +165,12 @@ def _result(
         )
     history = tuple(row for part in parts for row in part.history)
     reasons = ["tolerance", *(part.stop_reason for part in parts if part.history)]
+    kernel = psf.taps.reshape([n for n in psf.taps.shape[:2] if n > 1] + list(psf.size))
+    field = psf.estimate.field if psf.estimate else None
     return Result(
         image=out,
-        kernel=psf.taps.reshape([n for n in psf.taps.shape[:2] if n > 1] + list(psf.size)),
+        kernel=psf.estimate.values if psf.estimate and field is not None else kernel,
+        kernels=field,
         preset=channels.join([preset.as_preset() for preset in presets]),
         iterations=len(history),
         stop_reason="max_iter" if "max_iter" in reasons else reasons[-1],

@@ -28,7 +28,8 @@ class Result:
     image: np.ndarray
     """Floating point, in the shape and units of the input; neither rounded nor stretched."""
     kernel: np.ndarray
-    """As it was used. With a kernel for each channel or region, those axes come first."""
+    """As it was used. With a kernel for each channel or region, those axes come first. Of an
+    estimated blur that varies, it is the kernel at the centre."""
     preset: Preset
     """The settings with every `auto` resolved. Passing them back repeats the run."""
     iterations: int
@@ -44,3 +45,5 @@ class Result:
     """The stars that the sky model found."""
     layers: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The sky model's `starless` scene and its `residual`."""
+    kernels: np.ndarray | None = None
+    """All of an estimated blur that varies, shaped (rows, columns, channels, height, width)."""

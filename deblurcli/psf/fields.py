@@ -18,6 +18,16 @@ def is_field(path: Path) -> bool:
     return path.suffix.lower() == archives.SUFFIX
 
 
+def node_places(extent: np.ndarray, cell: float) -> np.ndarray:
+    """Where the kernels of a field hold if they are about `cell` pixels apart.
+
+    They are rows and columns from the image's centre, shaped (rows, columns, 2). One is the centre.
+    """
+    counts = (round(float(n) / cell) | 1 for n in extent)
+    lines = ((np.arange(c) + 0.5) * n / c - n / 2 for n, c in zip(extent, counts, strict=True))
+    return np.stack(np.meshgrid(*lines, indexing="ij"), -1)
+
+
 def psf_of_field(kernels: np.ndarray, smooth: bool = True) -> Psf:
     """From an array of five axes."""
     each = kernels.reshape(-1, *kernels.shape[-2:]).astype(np.float64)

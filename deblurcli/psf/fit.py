@@ -104,7 +104,7 @@ def _fit_selected(
             exposures = [each.part(crop.widened(each.picture, more)) for each in exposures]
         preset = stored if picture.metadata.linear else preset
         preset, known = estimate_psf(
-            [open_source(each, stored)[0] for each in exposures], preset, picture.format
+            [open_source(each, stored)[0] for each in exposures], preset, picture.format, not crop
         )
     psf = _suited(known, selection, picture)
     psf = warned(psf, *voxel.conflicts, *(misshapen(voxel) if len(psf.size) == 3 else ()))

@@ -6,8 +6,8 @@ from deblurcli.psf.measured.profile import fwhm, peak
 from deblurcli.psf.models.shapes import gaussian
 from deblurcli.psf.plot import draw
 from deblurcli.psf.storage import write_kernel
-from deblurcli.psf.taps import Psf
 from deblurcli.psf.table import build_psf
+from deblurcli.psf.taps import Psf
 from deblurcli.settings.sections.kernels import FileKernel
 
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from deblurcli.errors import SettingsError
 from deblurcli.image.source import Source
-from deblurcli.psf.blind import parametric
+from deblurcli.psf.blind import parametric, varying
 from deblurcli.psf.blind.forms import POINT, rescaled
 from deblurcli.psf.blind.pyramid import RATIO, Pyramid
 from deblurcli.psf.blind.rings import ringed_disk
@@ -26,23 +27,35 @@ _INEXACT = 0.4
 the same, so that a kernel that is handed back gives the same result. Set by hand, on real shake."""
 
 
-def estimate_psf(sources: Sequence[Source], preset: Preset, format: str) -> tuple[Preset, Psf]:
-    """The preset to restore with, and one kernel for all: a point, with a warning, if none.
+def estimate_psf(
+    sources: Sequence[Source], preset: Preset, format: str, whole: bool = True
+) -> tuple[Preset, Psf]:
+    """The preset to restore with, and one blur for all: a point, with a warning, if none.
 
-    The sources give their stored values, and the first has this format.
+    The sources give their stored values, and the first has this format. Only the blur of one
+    `whole` picture may vary over it.
     """
     asked = preset.kernel
     assert isinstance(asked, BlindKernel)
+    alone = whole and len(sources) == 1
+    if asked.model in varying.MODELS and not alone:
+        raise SettingsError(
+            f"model={asked.model} needs one whole picture; leave out --crop and --estimate-once"
+        )
     if (pyramid := pyramid_of(sources)) is None:
         return _no_blur(preset, "the image has too little structure to estimate a kernel from")
     size = min(chosen(asked.size, min(_WIDEST, pyramid.shortest // 3)), pyramid.shortest // 2) | 1
-    if (guess := _best(pyramid, asked, size)) is None:
+    guess = _best(pyramid, asked, size)
+    rough = rescaled(guess.taps, RATIO**guess.level) if guess else POINT
+    linear = preset.linear_light
+    if linear == "auto":
+        linear = guess is None or mixes_light(pyramid, rough, format)
+    if alone and (psf := varying.field_psf(sources[0], pyramid, asked, rough, linear)):
+        return _allowing_for_error(preset.replace(linear_light=linear)), psf
+    if guess is None or asked.model in varying.MODELS:
         kind = "kernel" if asked.model == "auto" else f"{asked.model} kernel"
         reason = f"no {kind} that was tried would improve the image"
         return _no_blur(preset, reason + ", whose strongest edges are sharp" * looks_sharp(pyramid))
-    linear = preset.linear_light
-    if linear == "auto":
-        linear = mixes_light(pyramid, rescaled(guess.taps, RATIO**guess.level), format)
     guess = finished(pyramid, guess, size, linear)
     model = guess.model.model_dump(mode="json", exclude_none=True) if guess.model else None
     cramped = not model and len(guess.taps) >= size and guess.taps[1:-1, 1:-1].sum() < 0.98
@@ -55,8 +68,9 @@ def _best(pyramid: Pyramid, asked: BlindKernel, size: int) -> Guess | None:
     if asked.model == "gaussian":
         model = parametric.gaussian(pyramid.crops(0, 384), size)
         return Guess(0, parametric.taps_of(model), model) if model else None
-    guesses = search(pyramid, KINDS if asked.model == "auto" else (asked.model,), size)
-    least = _WORTHWHILE if asked.model == "auto" else 0  # Who names a kind has seen a blur.
+    any_kind = asked.model in ("auto", *varying.MODELS)
+    guesses = search(pyramid, KINDS if any_kind else (asked.model,), size)
+    least = _WORTHWHILE if any_kind else 0  # Who names a kind has seen a blur.
     if not (guesses and guesses[0].gain > least):
         return None
     # Only now, since the rings also show behind a subject that is in focus.

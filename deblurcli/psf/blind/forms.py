@@ -17,14 +17,18 @@ POINT = np.ones((1, 1))
 def rescaled(kernel: np.ndarray, factor: float, side: int | None = None) -> np.ndarray:
     """Magnified about its centre of mass, which becomes the centre."""
     side = side or 2 * int(reach(kernel) * factor + 1) + 1
-
-    def shares(count: int, centre: float) -> np.ndarray:
-        offsets = (np.arange(count) - centre) * factor + side // 2 - np.arange(side)[:, None]
-        return np.maximum(1 - np.abs(offsets) / max(factor, 1), 0)
-
-    down, across = map(shares, kernel.shape, ndimage.center_of_mass(kernel))
+    down, across = (
+        magnifier(count, centre, factor, side)
+        for count, centre in zip(kernel.shape, ndimage.center_of_mass(kernel), strict=True)
+    )
     larger = down @ kernel @ across.T
     return larger / larger.sum() if larger.any() else np.pad(POINT, side // 2)
+
+
+def magnifier(count: int, centre: float, factor: float, side: int) -> np.ndarray:
+    """The matrix that magnifies so many taps about `centre`, onto the middle of `side` taps."""
+    offsets = (np.arange(count) - centre) * factor + side // 2 - np.arange(side)[:, None]
+    return np.maximum(1 - np.abs(offsets) / max(factor, 1), 0)
 
 
 def recentred(kernel: np.ndarray, side: int) -> np.ndarray:

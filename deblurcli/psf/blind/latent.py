@@ -18,6 +18,7 @@ All numbers in this file are set by hand.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ _DARK, _FAINT = np.float32(0.1), 10
 """The pull on faint light, and the square of its height as a multiple of that of a kept edge."""
 _USUAL_EDGE = 0.5
 """The 99th percentile of the squared gradients in most pictures of deviation 1."""
-_MOMENTUM = 0.5
+MOMENTUM = 0.5
 
 
 class Schedule(NamedTuple):
@@ -47,6 +48,10 @@ class Schedule(NamedTuple):
     ridge: float = 0.2
     """On the kernel's square, as a share of the edges'. It spreads the kernel out."""
 
+    @property
+    def weights(self) -> list[float]:
+        return np.geomspace(self.first, self.last, self.steps).tolist()
+
 
 class Equations(NamedTuple):
     """The normal equations for a change of the kernel."""
@@ -55,7 +60,7 @@ class Equations(NamedTuple):
     """The autocorrelation of the strong edges, out to twice the kernel's reach."""
     pull: np.ndarray
     """Their correlation with the misfit, in the kernel's shape."""
-    strength: float
+    strength: np.ndarray
     """The sum of their squares."""
 
 
@@ -105,13 +110,19 @@ class LatentImage:
         self.sign = sign = np.float32(-1 if inked else 1)
         self.floor = sign * _mean(ndimage.minimum_filter(sign * y, side, mode="wrap"), side)
 
+    @staticmethod
+    def stacked(parts: Sequence["LatentImage"]) -> "LatentImage":
+        """Several of one shape as one, whose planes and kernels then have an axis for them."""
+        whole = copy(parts[0])
+        for name in ("y", "data", "seen", "clipped", "counted", "weight", "least", "floor"):
+            setattr(whole, name, np.stack([getattr(part, name) for part in parts], -3))
+        return whole
+
     def refined(self, kernel: np.ndarray, schedule: Schedule) -> np.ndarray:
         ahead = kernel
-        for step, weight in enumerate(
-            np.geomspace(schedule.first, schedule.last, schedule.steps).tolist()
-        ):
+        for step, weight in enumerate(schedule.weights):
             new = tidied(self.kernel_for(self.solved(ahead, weight), ahead, weight, schedule.ridge))
-            ahead = np.maximum(new + _MOMENTUM * (step > 0) * (new - kernel), 0)
+            ahead = np.maximum(new + MOMENTUM * (step > 0) * (new - kernel), 0)
             kernel, ahead = new, ahead / ahead.sum()
         return kernel
 
@@ -145,12 +156,12 @@ class LatentImage:
 
         def lags(spectra: np.ndarray, reach: int) -> np.ndarray:
             rows, columns = (np.arange(-reach, reach + 1) % n for n in fourier.shape)
-            return fourier.inverse(spectra.sum(0))[np.ix_(rows, columns)]
+            return fourier.inverse(spectra.sum(0))[..., rows[:, None], columns]
 
         return Equations(
             lags(sharp * sharp.conj(), side - 1),
             lags(fourier.forward(misfit) * sharp.conj(), side // 2),
-            float(np.square(edges).sum()),
+            np.square(edges).sum((0, -2, -1)),
         )
 
     def kernel_for(
@@ -161,7 +172,7 @@ class LatentImage:
         equations = self.equations(x, weight, side)
         if not equations.strength:
             return kernel
-        small, ridge = Fourier(fast_shape((2 * side - 1,) * 2)), ridge * equations.strength
+        small, ridge = Fourier(fast_shape((2 * side - 1,) * 2)), ridge * float(equations.strength)
         power = small.response(equations.curvature, (side - 1,) * 2).real + ridge
         new = kernel = kernel.astype(np.float32)
         slope = ridge * kernel - equations.pull
@@ -174,7 +185,7 @@ class LatentImage:
         return new / new.sum() if new.any() else kernel
 
     def _response(self, kernel: np.ndarray) -> np.ndarray:
-        return self.fourier.response(kernel.astype(np.float32), (len(kernel) // 2,) * 2)
+        return self.fourier.response(kernel.astype(np.float32), (kernel.shape[-1] // 2,) * 2)
 
 
 def _bridge(rows: np.ndarray, start: int, stop: int) -> None:
@@ -187,4 +198,4 @@ def _mean(plane: np.ndarray, side: int) -> np.ndarray:
 
 
 def _slopes(plane: np.ndarray) -> np.ndarray:
-    return np.array([np.roll(plane, -1, axis) - plane for axis in (0, 1)])
+    return np.array([np.roll(plane, -1, axis) - plane for axis in (-2, -1)])

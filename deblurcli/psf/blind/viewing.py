@@ -3,6 +3,7 @@
 All numbers in this file are set by hand.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import product
 
@@ -10,10 +11,11 @@ import numpy as np
 
 from deblurcli.estimate.neighbours import box_mean
 from deblurcli.estimate.noise import white_sigma
-from deblurcli.image.source import Source
+from deblurcli.image.source import Source, binned
 from deblurcli.psf.blind.pyramid import GreyPlanes, Pyramid, grey_planes
 
-_SIDE = 1800
+_SIDE, _SLACK = 1800, 1.2
+"""A picture is cut to this side, if it is more than so many times as long."""
 _LEAST_SIDE = 24
 _CRISP = 0.45
 """Of an edge's rise over three pixels, the share in one pixel above which it looks sharp."""
@@ -26,6 +28,20 @@ def pyramid_of(sources: Sequence[Source]) -> Pyramid | None:
         each for each in pictures if _structure(each.stored) > 3 * white_sigma([each.stored])
     ]
     return Pyramid(pictures) if pictures else None
+
+
+def whole_frame(source: Source, pyramid: Pyramid) -> tuple[Pyramid, int]:
+    """A pyramid of all of the source's middle plane, and by what factor that is reduced."""
+    extent, indices = source.layout.extent, source.layout.indices()
+    if pyramid.whole(0).stored.shape == extent:
+        return pyramid, 1
+    zoom = math.ceil(max(extent) / (_SLACK * _SIDE))
+    tops = range(0, extent[0], 256 * zoom)
+    boxes = ((slice(top, min(top + 256 * zoom, extent[0])), slice(0, extent[1])) for top in tops)
+    strips = [
+        binned(source.read(indices[len(indices) // 2], box, np.float32), zoom) for box in boxes
+    ]
+    return Pyramid([grey_planes(np.concatenate(strips, 1) / source.full_scale())]), zoom
 
 
 def looks_sharp(pyramid: Pyramid) -> bool:
@@ -44,7 +60,7 @@ def _planes_of(source: Source) -> GreyPlanes:
     indices = source.layout.indices()
     index, spans = indices[len(indices) // 2], []
     for n in source.layout.extent:
-        starts = np.linspace(0, n - _SIDE, 5)[[2, 1, 3]].astype(int) if n > 1.2 * _SIDE else None
+        starts = np.linspace(0, n - _SIDE, 5)[[2, 1, 3]].astype(int) if n > _SLACK * _SIDE else None
         spans.append([slice(0, n)] if starts is None else [slice(s, s + _SIDE) for s in starts])
 
     def interest(box: tuple[slice, ...]) -> float:

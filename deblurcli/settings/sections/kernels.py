@@ -184,7 +184,7 @@ class BlindKernel(Section):
 
     type: Literal["blind"] = "blind"
     size: Annotated[int, Field(ge=3, le=255)] | Literal["auto"] = "auto"
-    model: Literal["auto", "shake", "gaussian", "disk", "motion"] = "auto"
+    model: Literal["auto", "shake", "gaussian", "disk", "motion", "roll", "lens"] = "auto"
 
 
 KernelSettings = Annotated[
