@@ -46,17 +46,17 @@ def estimate_psf(
         return _no_blur(preset, "the image has too little structure to estimate a kernel from")
     size = min(chosen(asked.size, min(_WIDEST, pyramid.shortest // 3)), pyramid.shortest // 2) | 1
     guess = _best(pyramid, asked, size)
-    rough = rescaled(guess.taps, RATIO**guess.level) if guess else POINT
     linear = preset.linear_light
     if linear == "auto":
-        linear = guess is None or mixes_light(pyramid, rough, format)
-    if alone and (psf := varying.field_psf(sources[0], pyramid, asked, rough, linear)):
+        linear = not guess or mixes_light(pyramid, rescaled(guess.taps, RATIO**guess.level), format)
+    guess = guess and finished(pyramid, guess, size, linear)
+    single = guess.taps if guess else POINT
+    if alone and (psf := varying.field_psf(sources[0], pyramid, asked, single, linear)):
         return _allowing_for_error(preset.replace(linear_light=linear)), psf
     if guess is None or asked.model in varying.MODELS:
         kind = "kernel" if asked.model == "auto" else f"{asked.model} kernel"
         reason = f"no {kind} that was tried would improve the image"
         return _no_blur(preset, reason + ", whose strongest edges are sharp" * looks_sharp(pyramid))
-    guess = finished(pyramid, guess, size, linear)
     model = guess.model.model_dump(mode="json", exclude_none=True) if guess.model else None
     cramped = not model and len(guess.taps) >= size and guess.taps[1:-1, 1:-1].sum() < 0.98
     advice = f"the kernel fills its {size} pixels; try blind:size={min(3 * size // 2, 255) | 1}"

@@ -94,7 +94,7 @@ def _magnifications(source: Source) -> np.ndarray:
     """By what share each colour's image is larger than green's, or one zero without fringes.
 
     A plane that is shifted against another differs from it by the shift times their slope. That is
-    solved by least squares on slopes along the radius, which the colour of a surface hardly affects.
+    solved by least squares on slopes along the radius, which a surface's colour hardly affects.
     """
     if source.layout.samples != 3:
         return np.zeros(1)

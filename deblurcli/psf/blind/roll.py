@@ -6,9 +6,9 @@ all over the frame.
 
 At each scale the search asks whether the blur does vary. It hands each patch the kernel of the
 opposite place, which under a roll is another. If the patches are then explained as well as before,
-one kernel will do, and the search ends. Most pictures leave it at a coarse scale, where it is cheap.
+one kernel will do, and the search ends. Most pictures leave it at a coarse scale, which is cheap.
 
-All numbers in this file are set by hand, on simulated shake.
+All numbers in this file are set by hand, on simulated and on real shake.
 """
 
 import math
@@ -16,7 +16,8 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from deblurcli.psf.blind.forms import POINT, reach, rescaled
+from deblurcli.estimate.rules import log_ratio
+from deblurcli.psf.blind.forms import POINT, reach, recentred, rescaled
 from deblurcli.psf.blind.latent import MOMENTUM, Schedule
 from deblurcli.psf.blind.patches import Patches
 from deblurcli.psf.blind.poses import Poses
@@ -27,17 +28,16 @@ _COARSEST = 170
 """Pixels along the frame's longer side, at the first scale."""
 _WIDE = 0.015
 """Of that side. A blur of a longer reach starts from the best single kernel, others from a spot."""
-_WIDEST = 75
+_WIDEST = 130
 """Pixels across a kernel, beyond which no finer scale is tried."""
 _OUTERMOST = 0.42 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
 """Where the patches in the corners lie, as shares of the frame's sides from its centre."""
-_LEADS = (0.0, 0.012, 0.022, 0.025)
+_LEADS = (0.0, 0.012, 0.018, 0.022)
 """The least lead over the opposite kernels with which the search goes on, at each early scale."""
-_CLEAR_LEAD = 0.05
-"""The same for its result to be taken."""
-_STEPS = 4, 7
-"""Of the alternation at each scale: until the blur has been seen to vary, and from then on."""
-_STRIDE, _LEAST_CELL, _MOST_NODES = 0.6, 64, 16
+_CLEAR_LEAD, _RIVALRY = 0.045, 0.09
+"""The same for its result to be taken, and how much more for each natural logarithm by which it
+costs more than the single kernel. The cost favours narrow kernels, so it cannot decide alone."""
+_STRIDE, _LEAST_CELL, _MOST_NODES = 0.4, 64, 16
 """From one kernel of the field to the next, the roll's deviation moves a pixel by so much, unless
 that puts them closer than so many pixels, or makes them more than so many along a side."""
 
@@ -59,14 +59,22 @@ def roll_of(
         poses = poses.magnified(RATIO if stage else 1)
         side = poses.side(shape / RATIO**level * _OUTERMOST)
         patches, last = Patches(frame, level, side, linear), not level or RATIO * side > _WIDEST
-        weight, steps = 0.022 * 5 ** (level / 5), _STEPS[stage > 1]
-        schedule = (
-            Schedule(0.022, 0.008, 8, 0.05) if last else Schedule(1.4 * weight, weight, steps)
-        )
+        weight = 0.022 * 5 ** (level / 5)
+        schedule = Schedule(0.022, 0.008, 8, 0.05) if last else Schedule(1.4 * weight, weight)
         poses = _refined(poses, patches, schedule)
-        least = _CLEAR_LEAD if last else _LEADS[min(stage, len(_LEADS) - 1)]
-        if least and not insist and _lead(poses, patches) < least:
-            return None
+        least = _LEADS[min(stage, len(_LEADS) - 1)]
+        if not insist and (least or last):
+            own = patches.costs(poses.kernels(patches.places, side))
+            if last:
+                single = (
+                    rescaled(kernel, RATIO**-level / zoom, side)
+                    if level or zoom > 1
+                    else recentred(kernel, side)
+                )
+                theirs = patches.costs(np.broadcast_to(single, (len(own), side, side)))
+                least = _CLEAR_LEAD + _RIVALRY * log_ratio(own.sum(), theirs.sum())
+            if _lead(own, patches.costs(poses.kernels(-patches.places, side))) <= max(least, 0):
+                return None
         if last:
             break
     return poses.magnified(zoom * RATIO**level) if zoom * RATIO**level > 1 else poses
@@ -91,14 +99,11 @@ def _refined(poses: Poses, patches: Patches, schedule: Schedule) -> Poses:
     return poses
 
 
-def _lead(poses: Poses, patches: Patches) -> float:
+def _lead(own: np.ndarray, opposite: np.ndarray) -> float:
     """The share by which the patches cost more under the kernels of the opposite places.
 
     Both sets hold the same kernels, so the cost's liking for a narrow one plays no part.
     """
-    own, opposite = (
-        patches.costs(poses.kernels(way * patches.places, patches.side)) for way in (1, -1)
-    )
     # In a mean of shares, a few patches of high contrast cannot decide.
     scale = (own + opposite) / 2 + 0.1 * own.mean() + 1e-20
     return float(np.mean(((opposite - own) / scale).clip(-0.25, 0.25)))
