@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from deblurcli.estimate.neighbours import fill
-from deblurcli.image.source import Source
+from deblurcli.image.source import Source, binned
 
 _LONGEST = 1536
 """A picture with a longer side is reduced."""
@@ -23,8 +23,10 @@ _FINE, _COARSE = 0.6, 2.0
 _ANGLES = np.arange(8) * np.pi / 8
 _CALMEST = 2
 """Percent of the places, whose fine detail is taken for noise."""
-_THINNEST = 2
-"""Places. A soft strip of up to twice this width is no part of a subject."""
+_RIM, _POOLING = 0.4, 0.6
+"""A place's evidence for being in the subject lies between -1 and 1. The first of these counts
+against an empty place at the middle of the frame's side. The second is the sigma, in places, by
+which the evidence is pooled."""
 _USUAL, _FAR = 95, 10
 """A stamp's finest detail is so many times as strong as at this percentile of the places."""
 _CRISP, _WORD = 18, 16
@@ -49,13 +51,20 @@ class Sharpness:
         noise = np.percentile(fine.mean(0), _CALMEST) + 1e-6 * fine.mean()
         sharpness = np.log1p((fine - noise).clip(0) / (coarse + noise / 10)).min(0)
         shown = coarse.mean(0) / (coarse.mean(0) + noise / 3)
-        soft = ndimage.gaussian_filter(sharpness, 1) < _threshold(sharpness, shown)
-        places = ndimage.binary_opening(np.pad(soft, _THINNEST, "edge"), iterations=_THINNEST)
-        labels, count = ndimage.label(places[_THINNEST:-_THINNEST, _THINNEST:-_THINNEST])
+        softness = 1 - sharpness / (_threshold(sharpness, shown) or 1)
+        down, across = np.ix_(*(np.linspace(-1, 1, n) for n in sharpness.shape))
+        outwards = down**2 + across**2
+        # An empty place, such as clear sky, is soft under any blur, and so is no evidence of one.
+        evidence = np.where(softness > 0, softness * shown, softness.clip(-1))
+        labels, count = ndimage.label(
+            ndimage.gaussian_filter(
+                evidence - _RIM * outwards * (1 - shown), _POOLING, mode="nearest"
+            )
+            > 0
+        )
         if not count:
             return None
-        down, across = (np.exp(-2 * np.linspace(-1, 1, n) ** 2) for n in labels.shape)
-        scores = np.bincount(labels.ravel(), (shown * np.outer(down, across)).ravel())
+        scores = np.bincount(labels.ravel(), (shown * np.exp(-2 * outwards)).ravel())
         return ndimage.binary_fill_holes(labels == 1 + scores[1:].argmax())
 
     def stamps(self) -> np.ndarray | None:
@@ -94,14 +103,9 @@ class Sharpness:
             (slice(top, min(top + 8 * self.side, rows)), slice(0, columns))
             for top in range(0, rows, 8 * self.side)
         )
-        strips = (self.source.read(layout.middle, box, np.float32).mean(0) for box in boxes)
-        grey = np.vstack([_binned(strip, factor) for strip in strips])[None]
+        grey = np.vstack([self.source.grey(layout.middle, box, factor) for box in boxes])[None]
         grey = fill(grey, np.isnan(grey))[0]
         return np.pad(grey, [(0, -n % _CELL) for n in grey.shape], "symmetric")
-
-
-def _binned(plane: np.ndarray, side: int) -> np.ndarray:
-    return plane.reshape(len(plane) // side, side, -1, side).mean(1).mean(2)
 
 
 def _curvatures(grey: np.ndarray, sigma: float) -> np.ndarray:
@@ -110,7 +114,7 @@ def _curvatures(grey: np.ndarray, sigma: float) -> np.ndarray:
     (yy, yx), xx = np.gradient(down), np.gradient(across, axis=1)
     shares = np.array([np.cos(_ANGLES) ** 2, np.sin(2 * _ANGLES), np.sin(_ANGLES) ** 2], grey.dtype)
     along = (a * xx + b * yx + c * yy for a, b, c in shares.T)
-    return np.array([ndimage.gaussian_filter(_binned(each**2, _CELL), 0.7) for each in along])
+    return np.array([ndimage.gaussian_filter(binned(each**2, _CELL), 0.7) for each in along])
 
 
 def _threshold(values: np.ndarray, weights: np.ndarray) -> float:

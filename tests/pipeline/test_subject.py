@@ -9,7 +9,9 @@ from PIL import Image, ImageDraw
 from scipy import ndimage
 
 from deblurcli import restore
+from deblurcli.estimate.softness import Sharpness
 from deblurcli.files.crop import Crop
+from deblurcli.image.source import Source
 from deblurcli.image.subject import covered, rectangles_of
 from deblurcli.psf.models import shapes
 
@@ -134,3 +136,12 @@ def test_a_bad_subject_is_explained(deblur, subject, status, cause):
     Image.fromarray(INSIDE[:9]).save("small.png")
     Image.fromarray(INSIDE & False).save("black.png")
     assert cause in deblur(f"run a.png {FLAGS} --subject {subject}", status=status).output
+
+
+def test_an_empty_sky_that_touches_the_subject_is_no_part_of_it():
+    image = np.where(
+        ROWS < 44, np.random.default_rng(2).normal(200, 1, ROWS.shape), shot(shapes.disk(3))
+    )
+    places = Sharpness(Source(image, "YX")).soft_part()
+    assert places[12, 16]
+    assert not places[:4, :6].any()
