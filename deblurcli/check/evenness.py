@@ -5,6 +5,7 @@ have been nearer to a camera that moved. All numbers in this file are set by han
 """
 
 import math
+from itertools import chain
 
 import numpy as np
 
@@ -23,8 +24,9 @@ _PARTS = (
     ("left", "centre", "right"),
     ("bottom left", "bottom", "bottom right"),
 )
-_LEAST_WEIGHT = 4
-"""Of the edges in a part. A clean edge of usual contrast has about 0.3."""
+_LEAST_WEIGHT, _TELLING_WEIGHT = 4, 9
+"""Of a part's edges, for it to count among the others, and for it to raise a doubt alone. A clean
+edge of usual contrast has about 0.3."""
 _SHARPER, _SOFTER = 0.68, 1.35
 """Times the kernel's width: that of a part which the kernel harms, and that of most parts if the
 kernel is not the picture's blur."""
@@ -41,11 +43,15 @@ def uneven_blur(source: Source, kernel: np.ndarray) -> str | None:
         rescaled(kernel, 1 / reduction) if reduction > 1 else kernel, _LADDER, _DIRECTIONS
     )
     weights = scales.weights * (scales.spreads > max(_SPREADS[0], spread / reduction / 2))
-    numbers, widths = (3 * edges.places // extent).astype(int) @ [3, 1], {}
-    for number, name in enumerate(np.ravel(_PARTS)):
-        if (own := weights * (numbers == number)).sum() > _LEAST_WEIGHT:
-            widths[str(name)] = median_of(scales.factors, own)
-    if widths and widths[sharpest := min(widths, key=widths.__getitem__)] < _SHARPER:
+    numbers = (3 * edges.places // extent).astype(int) @ [3, 1]
+    parts = {name: weights * (numbers == n) for n, name in enumerate(chain(*_PARTS))}
+    widths = {
+        name: median_of(scales.factors, own)
+        for name, own in parts.items()
+        if own.sum() > _LEAST_WEIGHT
+    }
+    telling = [name for name in widths if parts[name].sum() > _TELLING_WEIGHT]
+    if telling and widths[sharpest := min(telling, key=widths.__getitem__)] < _SHARPER:
         return (
             f"the {sharpest} of the picture is sharper than the kernel allows, and may have been "
             "harmed; compare with the input, or restore only the blurred part with --subject"

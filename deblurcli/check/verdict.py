@@ -79,7 +79,7 @@ class Check:
         def measure(crop: tuple[int, View, Psf]) -> dict[str, float]:
             number, view, psf = crop
             if number not in self.rivals:
-                self.rivals[number] = race(view, psf.central(view.grey.shape).mean(0))
+                self.rivals[number] = race(view, _narrowest(psf, view))
             shared = {"hidden": behind.mean, "volume": float(not self.flat)}
             return shared | self.rivals[number] | symptoms(view, self._grey(results, number), psf)
 
@@ -168,6 +168,13 @@ class Check:
 
     def _grey(self, results: Sequence[np.ndarray], number: int) -> np.ndarray:
         return grey_of(results[number][self.live[number]])
+
+
+def _narrowest(psf: Psf, view: View) -> np.ndarray:
+    """Of the crop's kernels, the one that passes the most, and so rules its finest detail."""
+    cells = psf.cells(view.grey.shape)
+    kernels = psf.taps[np.unique(cells.nearest()) if cells else [0]].mean(1)
+    return max(kernels, key=lambda kernel: float(np.square(kernel).sum()))
 
 
 def _blame_kernel(mean: dict[str, float], estimated: bool) -> str:

@@ -64,11 +64,10 @@ class Psf:
         )
         return Cells(down, across, counts[1])
 
-    def central(self, shape: tuple[int, ...] = (1, 1)) -> np.ndarray:
-        """The (channels, *size) taps nearest to the middle of the image, or of such a tile."""
-        cells = self.cells(shape)
-        middle = tuple(slice(n // 2, n // 2 + 1) for n in shape)
-        return self.taps[cells.part(middle).nearest().item() if cells else 0]
+    def central(self) -> np.ndarray:
+        """The (channels, *size) taps that hold at the middle of the image, or next to it."""
+        columns = len(self.taps) // self.rows
+        return self.taps[self.rows // 2 * columns + columns // 2]
 
     @property
     def size(self) -> tuple[int, ...]:

@@ -52,6 +52,8 @@ def estimate_psf(
     guess = guess and finished(pyramid, guess, size, linear)
     single = guess.taps if guess else POINT
     if alone and (psf := varying.field_psf(sources[0], pyramid, asked, single, linear)):
+        if preset.linear_light == "auto":  # The single kernel may have told wrongly, or not at all.
+            linear = mixes_light(pyramid, psf.central().mean(0), format)
         return _allowing_for_error(preset.replace(linear_light=linear)), psf
     if guess is None or asked.model in varying.MODELS:
         kind = "kernel" if asked.model == "auto" else f"{asked.model} kernel"

@@ -34,9 +34,9 @@ _OUTERMOST = 0.42 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
 """Where the patches in the corners lie, as shares of the frame's sides from its centre."""
 _LEADS = (0.0, 0.012, 0.018, 0.022)
 """The least lead over the opposite kernels with which the search goes on, at each early scale."""
-_CLEAR_LEAD, _RIVALRY = 0.045, 0.09
-"""The same for its result to be taken, and how much more for each natural logarithm by which it
-costs more than the single kernel. The cost favours narrow kernels, so it cannot decide alone."""
+_CLEAR_LEAD, _RIVALRY, _LEAST_LEAD = 0.045, 0.09, 0.03
+"""The same for its result to be taken; how much more for each natural logarithm by which it costs
+more than the single kernel; and the least, since the cost favours any narrow kernel."""
 _STRIDE, _LEAST_CELL, _MOST_NODES = 0.4, 64, 16
 """From one kernel of the field to the next, the roll's deviation moves a pixel by so much, unless
 that puts them closer than so many pixels, or makes them more than so many along a side."""
@@ -72,8 +72,9 @@ def roll_of(
                     else recentred(kernel, side)
                 )
                 theirs = patches.costs(np.broadcast_to(single, (len(own), side, side)))
-                least = _CLEAR_LEAD + _RIVALRY * log_ratio(own.sum(), theirs.sum())
-            if _lead(own, patches.costs(poses.kernels(-patches.places, side))) <= max(least, 0):
+                rivalry = _RIVALRY * log_ratio(own.sum(), theirs.sum())
+                least = max(_CLEAR_LEAD + rivalry, _LEAST_LEAD)
+            if _lead(own, patches.costs(poses.kernels(-patches.places, side))) < least:
                 return None
         if last:
             break
