@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from deblurcli.batch.plan import Plan
-from deblurcli.errors import DeblurError, InputError
+from deblurcli.errors import DeblurError, InputError, SettingsError
 from deblurcli.estimate.levels import Levels
 from deblurcli.estimate.sample import Sample, sample_of
 from deblurcli.estimate.validity import open_source
@@ -37,6 +37,12 @@ _OF_EACH_FILE = ("no_data", "mosaic", "channels", "subject")
 
 def pooled_job(job: RestoreJob, plan: Plan, *, overwrite: bool, dry_run: bool) -> RestoreJob:
     """The job with one choice for all files, and one kernel if that is to be estimated."""
+    if job.choices:
+        suited = list(_spread(plan, _FILES, job.suited_to))
+        if len(names := {str(each.chosen.preset) for each in suited if each.chosen}) != 1:
+            kinds = f"suit {' and '.join(sorted(names))}" if names else "suit no preset"
+            raise SettingsError(f"--estimate-once needs one preset, but the files {kinds}; add -p")
+        job = suited[0]
     if job.blind:
         job = replace(job, asked=job.preset)
         due = (preview(job, task, overwrite=overwrite).status == "planned" for task in plan.tasks)

@@ -1,7 +1,6 @@
 """Progress as plain lines on standard error, for logs and pipes."""
 
 import math
-import re
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
@@ -9,9 +8,10 @@ from statistics import fmean
 from typing import Self
 
 from deblurcli.batch.plan import Plan
+from deblurcli.cli import wording
 from deblurcli.cli.options import DisplayFlags
 from deblurcli.cli.text import say
-from deblurcli.records.record import Record, kernel_spec, section_spec
+from deblurcli.records.record import Record, section_spec
 from deblurcli.records.task import Task
 from deblurcli.runtime.notices import STATED
 from deblurcli.solvers.driver import Row
@@ -40,7 +40,8 @@ class PlainDisplay:
         self.started = self._last_line = time.monotonic()
         self.counts: Counter[str] = Counter()
         self.verdicts: Counter[str] = Counter()
-        self.conflicts = 0
+        self.conflicts = self._earlier = 0
+        self._choices: set[str | None] = {None}
         self._figures: dict[str, list[float]] = defaultdict(list)
 
     def __enter__(self) -> Self:
@@ -52,15 +53,17 @@ class PlainDisplay:
     def begin(self, task: Task) -> None:
         self._last_line = time.monotonic()
 
-    def watch(self, task: Task, row: Row, share: float) -> None:
+    def watch(self, task: Task, row: Row | str, share: float) -> None:
         if not self.flags.quiet and time.monotonic() - self._last_line >= _SILENCE:
             self._last_line = time.monotonic()
-            self.write(f"{task.label}: {self.iteration_text(row, share)}")
+            text = row if isinstance(row, str) else self.iteration_text(row, share)
+            self.write(f"{task.label}: {text}")
 
     def end(self, task: Task, record: Record) -> None:
         self.counts[record.status] += 1
         self.verdicts.update(filter(None, [record.verdict]))
         self.conflicts += bool(record.conflict)
+        self._earlier += record.status == "skipped" and record.done
         for key in _AVERAGED if record.done else ():
             if (figure := getattr(record, key)) is not None and math.isfinite(figure):
                 self._figures[key].append(figure)
@@ -70,7 +73,9 @@ class PlainDisplay:
         if record.status == "failed":
             self.write(f"{self._counter()}failed {record.input}: {record.error}", "red")
         elif not self.flags.quiet:
-            self.write(self._counter() + _headline(record))
+            self.write(self._counter() + _headline(record), "bold")
+            if record.status == "restored":
+                self._explain(record)
             for warning in record.warnings:
                 self.write(f"  {label(warning)}: {warning}", "yellow")
         elif record.conflict:
@@ -81,7 +86,18 @@ class PlainDisplay:
             for line in (record.traceback or "").splitlines():
                 self.write(line)
 
+    def _explain(self, record: Record) -> None:
+        """A choice that several files share is given for the first."""
+        if (choice := wording.choice(record)) not in self._choices:
+            self._choices.add(choice)
+            self.write(f"  {choice}")
+        if findings := wording.findings(record):
+            self.write(f"  {findings}")
+
     def conclude(self) -> None:
+        if self._earlier and not self.flags.quiet:
+            these = f"{self._earlier} were" if self._earlier > 1 else "1 was"
+            self.write(f"{these} done earlier with the same settings; --overwrite restores again")
         if self.plan.folder and not self.flags.quiet:
             self.show_means()
             tally = ", ".join(f"{count} {status}" for status, count in self.counts.items())
@@ -98,6 +114,11 @@ class PlainDisplay:
             for key in _AVERAGED
             if total > 1 and (values := self._figures[key])
         }
+
+    @staticmethod
+    def figure(record: Record, key: str) -> str:
+        value = getattr(record, key)
+        return "" if value is None else str(value) if key == "iterations" else _AVERAGED[key](value)
 
     @property
     def averaged(self) -> int:
@@ -140,20 +161,6 @@ def time_left(elapsed: float, share: float) -> str:
     return f"{duration(elapsed * max(1 - share, 0) / share)} left"
 
 
-def brief(record: Record, section: str) -> str:
-    """A SPEC without its switches and tuning keys, and with spaces so that it can wrap."""
-    words = re.split("[:, ]", section_spec(record, section))
-    if section == "regulariser":
-        words = [word for word in words if "=" not in word or word.startswith(("weight=", "p="))]
-    words = [word for word in words if not word.startswith("lights_above=")]
-    idle = ("=true", "=false", "=none", "correlation=0", *("=0",) * (section == "fidelity"))
-    return " ".join(word for word in words if not word.endswith(idle))
-
-
-def model(record: Record) -> str:
-    return f"{brief(record, 'fidelity')} + {brief(record, 'regulariser')}"
-
-
 def _setting(record: Record, section: str) -> str:
     """Lists of numbers are shown as their flags take them."""
     value = (record.preset or {}).get(section)
@@ -163,19 +170,13 @@ def _setting(record: Record, section: str) -> str:
 
 
 def _headline(record: Record) -> str:
-    figures = [f"kernel {kernel_spec(record)}"] if record.kernel_file else []
-    if record.status == "skipped" and record.iterations is not None:
-        figures.insert(0, "done earlier")
-    if record.iterations is not None:
-        fixed = (record.preset or {}).get("tolerances", {}).get("tol") == 0
-        limit = " (the limit)" if record.stop_reason == "max_iter" and not fixed else ""
-        figures.append(f"noise {brief(record, 'noise')}")
-        figures.append(f"model {model(record)}")
-        if record.fwhm:
-            figures.append("stars {:.2g} -> {:.2g} pixels wide".format(*record.fwhm))
-        figures.append(f"{record.iterations} iterations{limit}")
+    figures = ["done earlier"] * (record.status == "skipped" and record.iterations is not None)
     if record.verdict:
         figures.append(record.verdict.upper() if record.verdict == "doubtful" else record.verdict)
+    if record.iterations:
+        fixed = (record.preset or {}).get("tolerances", {}).get("tol") == 0
+        limit = " (the limit)" if record.stop_reason == "max_iter" and not fixed else ""
+        figures.append(f"{record.iterations} iterations{limit}")
     if record.seconds is not None:
         figures.append(duration(record.seconds))
     if record.psnr is not None and record.isnr is not None:

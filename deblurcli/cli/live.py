@@ -1,27 +1,42 @@
-"""Progress on a terminal: live bars for the batch and the current image, then a table."""
+"""Progress on a terminal: live bars under the same lines as elsewhere, and a closing table."""
 
+import textwrap
 import time
-from collections.abc import Sequence
-from typing import Self
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Self
 
-from rich import box
-from rich.console import Console
+from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
 from deblurcli.batch.plan import Plan
-from deblurcli.cli.display import PlainDisplay, brief, duration, label, model, time_left
+from deblurcli.cli.display import PlainDisplay, duration, time_left
 from deblurcli.cli.options import DisplayFlags
 from deblurcli.cli.text import printable
-from deblurcli.records.record import Record, kernel_spec
+from deblurcli.records.record import Record
 from deblurcli.records.task import Task
 from deblurcli.solvers.driver import Row
 
-_BARS = 8
+_BARS, _BAR_WIDTH = 6, 12
 _TABLE_ROWS = 30
 """A longer batch is better read in summary.csv."""
+_TITLES = {
+    "iterations": "Iterations",
+    "seconds": "Time",
+    "psnr": "PSNR",
+    "isnr": "ISNR",
+    "ssim": "SSIM",
+}
+
+
+class _Running(NamedTuple):
+    began: float
+    stage: str = "starting"
+    row: Row | None = None
+    """The stage's latest."""
+    share: float = 0.0
 
 
 class LiveDisplay(PlainDisplay):
@@ -29,7 +44,7 @@ class LiveDisplay(PlainDisplay):
 
     def __init__(self, plan: Plan, flags: DisplayFlags) -> None:
         super().__init__(plan, flags)
-        self._running: dict[Task, tuple[float, tuple[Row, float] | None]] = {}
+        self._running: dict[Task, _Running] = {}
         self._restored: list[Record] = []
         self._console = Console(stderr=True, markup=False, emoji=False, highlight=False)
         self._live = Live(
@@ -48,10 +63,14 @@ class LiveDisplay(PlainDisplay):
         self._live.stop()
 
     def begin(self, task: Task) -> None:
-        self._running[task] = time.monotonic(), None
+        self._running[task] = _Running(time.monotonic())
 
-    def watch(self, task: Task, row: Row, share: float) -> None:
-        self._running[task] = self._running[task][0], (row, share)
+    def watch(self, task: Task, row: Row | str, share: float) -> None:
+        before = self._running[task]
+        if isinstance(row, str):
+            self._running[task] = before._replace(stage=row, row=None)
+        else:
+            self._running[task] = before._replace(row=row, share=share)
 
     def end(self, task: Task, record: Record) -> None:
         self._running.pop(task, None)
@@ -60,84 +79,74 @@ class LiveDisplay(PlainDisplay):
         super().end(task, record)
 
     def report(self, record: Record) -> None:
-        if not record.done or self.flags.verbose:
+        """A batch that is resumed would fill the screen with what was done before."""
+        earlier = record.status == "skipped" and record.done and len(self.plan.tasks) > 1
+        if not earlier or self.flags.verbose:
             super().report(record)
-            return
-        for warning in record.warnings:
-            self.write(f"{label(warning)}: {record.input}: {warning}", "yellow")
-
-    def conclude(self) -> None:
-        if self._restored:
-            self._console.print(self._table(self._restored))
-        for record in self._restored:
-            if record.kernel_file:
-                self.write(f"kernel of {record.input}: {kernel_spec(record)}")
-        if more := self.counts["restored"] - len(self._restored):
-            self.write(f"and {more} more in {self.plan.summary}")
-        if not self.plan.folder and self.counts["skipped"]:
-            self.write(f"skipped {self.plan.tasks[0].label}")
-        super().conclude()
 
     def show_means(self) -> None:
-        if not self._restored:  # Otherwise the table has them.
+        if len(self._restored) < 2:
             super().show_means()
+            return
+        self.write("")
+        for line, style in self._table(self._restored):
+            self._console.print(_text(line, style), soft_wrap=True)
+        if more := self.counts["restored"] - len(self._restored):
+            self.write(f"and {more} more in {self.plan.summary}")
 
     def write(self, line: str, colour: str = "") -> None:
-        self._console.print(_text(line, colour), soft_wrap=True)
+        """It is broken between words only, so that a name or a flag can be copied."""
+        indent = " " * (len(line) - len(line.lstrip()) + 2)
+        parts = textwrap.wrap(
+            printable(line),
+            self._console.width,
+            subsequent_indent=indent,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        self._console.print(Text("\n".join(parts), style=colour), soft_wrap=True)
 
-    def _bars(self) -> Table:
+    def _bars(self) -> Group:
         running, counts, total = self._running.copy(), self.counts.copy(), len(self.plan.tasks)
-        shares = sum(latest[1] for _, latest in running.values() if latest)
-        grid = Table.grid(padding=(0, 1))
-        grid.add_column(no_wrap=True, max_width=max(12, self._console.width - 68))
-        grid.add_column(width=10)
-        grid.add_column(no_wrap=True)
+        lines: list[RenderableType] = []
+        for task, (began, stage, row, share) in list(running.items())[:_BARS]:
+            text = self.iteration_text(row, share) if row else duration(time.monotonic() - began)
+            bar = ProgressBar(1 if share else None, share, _BAR_WIDTH)
+            lines += (
+                _text(task.input.name, "bold"),
+                _beside(bar, text if row else f"{stage}, {text}"),
+            )
         if total > 1:
             finished, skipped = counts.total(), counts["skipped"]
-            text = f"{finished} of {total} done"
+            text, shares = f"{finished} of {total} done", sum(r.share for r in running.values())
             if finished > skipped:  # Skipping takes no time, so it says nothing of the pace.
                 pace = (finished - skipped + shares) / (total - skipped)
                 text += f", {time_left(time.monotonic() - self.started, pace)}"
-            grid.add_row(_text("batch", "bold"), ProgressBar(total, finished + shares), _text(text))
-        for task, (began, latest) in list(running.items())[:_BARS]:
-            if latest:
-                bar, text = ProgressBar(1, latest[1]), self.iteration_text(*latest)
-            else:
-                bar, text = ProgressBar(None), f"preparing, {duration(time.monotonic() - began)}"
-            grid.add_row(_text(task.input.name), bar, _text(text))
-        return grid
+            lines.append(_beside(ProgressBar(total, finished + shares, _BAR_WIDTH), text))
+        return Group(*lines)
 
-    def _table(self, records: Sequence[Record]) -> Table:
+    def _table(self, records: Sequence[Record]) -> Iterator[tuple[str, str]]:
+        """Lines and their styles. The names come last, where they have all the room left."""
         means = self.means()
-        scored = "psnr" in means or any(record.psnr is not None for record in records)
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
-        for title in ("Output", "Noise", "Chosen"):
-            table.add_column(title, overflow="fold")
-        table.add_column("Verdict", no_wrap=True)
-        for title in ("Iter", "Time", *(("PSNR", "ISNR", "SSIM") if scored else ())):
-            table.add_column(title, justify="right", no_wrap=True)
+        keys = [key for key in _TITLES if any(getattr(each, key) is not None for each in records)]
+        rows = [["Verdict", *(_TITLES[key] for key in keys), "Output"]]
         for record in records:
-            limit = "*" if record.stop_reason == "max_iter" else ""
-            cells = [
-                record.output.removeprefix(f"{self.plan.folder}/"),
-                brief(record, "noise"),
-                model(record),
-                record.verdict or "",
-                f"{record.iterations}{limit}",
-                duration(record.seconds or 0),
-            ]
-            if record.psnr is not None:
-                cells += [f"{record.psnr:.2f}", f"{record.isnr:+.2f}", f"{record.ssim:.3f}"]
-            table.add_row(
-                *map(_text, cells), style="yellow" if record.verdict == "doubtful" else ""
-            )
-            if limit:
-                table.caption, table.caption_justify = "* stopped at the iteration limit", "left"
-        if means:
-            keys = ("iterations", "seconds", *(("psnr", "isnr", "ssim") if scored else ()))
-            cells = [f"Mean of {self.averaged}", "", "", "", *(means.get(key, "") for key in keys)]
-            table.add_row(*map(_text, cells), style="bold")
-        return table
+            name = record.output.removeprefix(f"{self.plan.folder}/")
+            rows.append([record.verdict or "", *(self.figure(record, key) for key in keys), name])
+        rows.append(["", *(means.get(key, "") for key in keys), f"Mean of {self.averaged}"])
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        for row in rows:
+            figures = (cell.rjust(n) for cell, n in zip(row[1:-1], widths[1:], strict=False))
+            style = "yellow" * (row[0] == "doubtful") or "bold" * (row in (rows[0], rows[-1]))
+            yield "  ".join([row[0].ljust(widths[0]), *figures, row[-1]]), style
+
+
+def _beside(bar: ProgressBar, text: str) -> Table:
+    grid = Table.grid(padding=(0, 1))
+    grid.add_column(width=_BAR_WIDTH)
+    grid.add_column(no_wrap=True)
+    grid.add_row(bar, _text(text))
+    return grid
 
 
 def _text(text: str, style: str = "") -> Text:

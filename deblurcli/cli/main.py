@@ -19,6 +19,7 @@ from deblurcli.runtime.threads import limit_blas
 
 COMMANDS = (
     "run",
+    "inspect",
     "sweep",
     "degrade",
     "kernel",
@@ -90,9 +91,9 @@ def main() -> None:
 
     \b
     Examples:
-      deblur run shaken.jpg -p photo
-      deblur run cells.nd2 -p microscopy
-      deblur run field.fits -p astronomy
+      deblur run shaken.jpg
+      deblur run cells.nd2 field.fits
+      deblur inspect night/ --sort sharpness
       deblur run blurred.png -k gaussian:sigma=2
       deblur run scans/ -k psf.tif -o sharp/
       deblur run --help

@@ -158,21 +158,22 @@ _DEGRADATION: tuple[Decorator, ...] = (
         shell_complete=completion.kernels,
         metavar="SPEC",
         help="The blur: gaussian:sigma=2, disk:radius=4, motion:length=15,angle=30, box:size=5, "
-        "a file, or another type from `deblur kernel --help`. With run, blind estimates it. "
-        "Repeat it for a kernel a channel. In a path, {stem} is each input's name.",
+        "a file, or another type from `deblur kernel --help`. blind estimates it from the image. "
+        "To give each channel its own kernel, repeat the flag in the channels' order.",
     ),
     single(
         "-p",
         "--preset",
         shell_complete=completion.presets,
         metavar="NAME|FILE",
-        help="A shipped preset, a YAML file, or the .json record of an earlier run.",
+        help="A shipped preset, such as photo, microscopy, astronomy or fast; a YAML file; or "
+        "the .json record of an earlier run.",
     ),
     single(
         "--noise",
         shell_complete=completion.section("noise"),
         metavar="SPEC",
-        help="auto, gaussian:sigma=2, impulse:density=0.1 or poisson:gain=1.",
+        help="The noise: auto, gaussian:sigma=2, impulse:density=0.1 or poisson:gain=1.",
     ),
     click.option(
         "--boundary",
@@ -186,7 +187,7 @@ _SOLUTION: tuple[Decorator, ...] = (
         "--fidelity",
         shell_complete=completion.section("fidelity"),
         metavar="SPEC",
-        help="auto, l2, l1, huber, ball or kl.",
+        help="The cost of missing the data: auto, l2, l1, huber, ball or kl.",
     ),
     click.option(
         "--regulariser",
@@ -195,7 +196,8 @@ _SOLUTION: tuple[Decorator, ...] = (
         metavar="SPEC",
         multiple=True,
         shell_complete=completion.section("regulariser"),
-        help="auto, none, or a term such as tv:weight=0.02. Repeat it to add terms.",
+        help="What is assumed of the sharp image: auto, none, or a term such as tv:weight=0.02. "
+        "Repeat the flag to add terms.",
     ),
     click.option(
         "--strength",
@@ -247,10 +249,12 @@ _SOLUTION: tuple[Decorator, ...] = (
         "--algorithm",
         shell_complete=completion.section("algorithm"),
         metavar="SPEC",
-        help="The method; auto is the fastest.",
+        help="auto, the fastest; or gauss-seidel, jacobi, chambolle-pock, zbo, fista, fp2o, "
+        "split-bregman, plad, iadmnd, iadmnda, pidal, primal-dual-dr, primal-dr, admm, "
+        "lp-proximity, richardson-lucy or wiener.",
     ),
     click.option(
-        "--precision", type=click.Choice(("float32", "float64")), help="Of the solver's arithmetic."
+        "--precision", type=click.Choice(("float32", "float64")), help="The solver's number type."
     ),
     click.option(
         "--tol", metavar="X", help="Stop at this relative change of the image; 0 never stops early."

@@ -2,16 +2,23 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from deblurcli.cli import options, values
+from deblurcli.cli.groups import GroupedCommand
 from deblurcli.cli.text import say
+from deblurcli.errors import SettingsError
 from deblurcli.runtime.loading import defer_numpy_extras
 from deblurcli.runtime.threads import hold_blas
 
+if TYPE_CHECKING:
+    from deblurcli.jobs.choosing import Choices
+    from deblurcli.settings.preset import Preset
 
-@click.command()
+
+@click.command(cls=GroupedCommand)
 @options.restoration_flags
 @click.option(
     "--mask",
@@ -75,16 +82,17 @@ def run(
 ) -> None:
     """Restore files, folders or globs.
 
-    Give the blur with -k, or a preset that finds it. The noise is measured, and the rest is chosen
-    to suit it. A SPEC, type:key=value,key=value, replaces that section of the preset. Beside each
+    With neither -p nor -k, each file gets the preset that suits it: photo, microscopy or astronomy.
+    Otherwise give a preset, or the blur with -k. The noise is measured, and the rest is chosen to
+    suit it. A SPEC, type:key=value,key=value, replaces that section of the preset. Beside each
     output go its record (.json) and its iteration log (.csv). An INPUT of - is standard input. In
     -k, --reference, --mask and --variance, {stem} is each input's name without its suffix.
 
     \b
     Examples:
-      deblur run shaken.jpg -p photo
+      deblur run shaken.jpg
+      deblur run night/ -o sharp/ --report sharp/report.html
       deblur run cells.nd2 -p microscopy --dtype float32
-      deblur run field.fits -p astronomy --dtype float32
       deblur run field.fits -p astronomy --stretch -o look.png
       deblur run blurred.png -k gaussian:sigma=2
       deblur run shaken.jpg -k motion:length=15,angle=30 -o sharp.png
@@ -95,7 +103,8 @@ def run(
       deblur run shaken.jpg -p sharp.png.json -o again.png
     """
     hold_blas()
-    preset = settings.load()
+    choices = None if settings.preset or settings.kernel else _choices(settings, bool(save))
+    preset = choices.usual if choices else settings.load()
     if preset.kernel is None:
         raise options.missing_kernel()
     defer_numpy_extras()
@@ -123,7 +132,8 @@ def run(
     if save and is_pipe(files.output):
         raise click.UsageError("--save writes beside the output, so -o must not be a pipe")
     psf = None if preset.kernel.type == "blind" or has_stem(preset.kernel) else common_psf(preset)
-    dtype, axes, usual_format = files.dtype, files.axes, None
+    dtype, axes, usual_format = files.dtype or (None if stretch else preset.dtype), files.axes, None
+    preset = preset.replace(dtype=None)  # The record has it among the flags.
     if earlier := earlier_run(settings.preset):
         if not settings.kernel and psf is not None:
             earlier.check_kernel(psf, kernel_files(preset.kernel))
@@ -132,7 +142,7 @@ def run(
         if stretch is None:  # An output that is named as data is not stretched unasked.
             stretch = stretched and _names_a_picture(files)
         if stretch == stretched:
-            usual_format, dtype = earlier.format, dtype or earlier.flags.dtype
+            usual_format, dtype = earlier.format, dtype or earlier.dtype
         axes = axes or earlier.flags.axes
         crop = crop or earlier.crop()
     if stretch:
@@ -158,6 +168,7 @@ def run(
         warnings=outdated(settings.preset),
         stretch=bool(stretch),
         replay=Replay(earlier.record, overruled) if earlier else None,
+        choices=choices,
     )
     with planned(files, display, usual_format) as plan:
         plan = replace(plan, tasks=tuple(replace(task, extras=save) for task in plan.tasks))
@@ -170,11 +181,32 @@ def run(
             job = pooled_job(job, plan, overwrite=files.overwrite, dry_run=files.dry_run)
         if (
             settings.preset in (None, "default")
+            and not choices
             and not (settings.regulariser or display.quiet)
             and any(is_fits(format_of_name(task.input)) for task in plan.tasks)
         ):
             say("Hint: for stars, nebulae and galaxies, -p astronomy does better than the default.")
         work_through(job, job.cost, plan, files, display, summary=plan.summary)
+
+
+def _choices(settings: options.PresetFlags, saving: bool) -> "Choices":
+    """The presets that a file may get. Flags that suit none of them stop the run."""
+    from deblurcli.estimate.discipline import PRESETS
+    from deblurcli.jobs.choosing import Choices
+    from deblurcli.pipeline.choice import check_preset
+
+    presets: dict[str, Preset | str] = {}
+    for name in PRESETS:
+        try:
+            check_preset(preset := replace(settings, preset=name).load())
+            if saving and not preset.sky:
+                raise SettingsError("--save is for the sky model; add -p astronomy")
+            presets[name] = preset
+        except SettingsError as error:
+            presets[name] = str(error)
+    if all(isinstance(each, str) for each in presets.values()):
+        raise SettingsError(presets[PRESETS[0]])
+    return Choices(presets)
 
 
 def _names_a_picture(files: options.FileFlags) -> bool:

@@ -10,7 +10,11 @@ from deblurcli.files.formats.table import is_replaceable
 from deblurcli.records.claim import Claim, TakenError
 from deblurcli.records.record import Record
 from deblurcli.records.task import Task
-from deblurcli.solvers.driver import Watcher
+from deblurcli.runtime.notices import following
+from deblurcli.solvers.driver import Row, Watcher
+
+Progress = Callable[[Row | str, float], None]
+"""A `Watcher` that is also given the name of each stage as it begins."""
 
 
 class Cost(NamedTuple):
@@ -32,14 +36,15 @@ class Job(Protocol):
 
 
 def attempt(
-    job: Job, task: Task, *, overwrite: bool = False, watch: Watcher | None = None
+    job: Job, task: Task, *, overwrite: bool = False, watch: Progress | None = None
 ) -> Record:
     """Do one task. A failure comes back as a record; only an interrupt is raised."""
 
     def perform() -> Record:
         claim = Claim(task, overwrite)
         try:
-            return claim.accounted(job.perform(task, watch, claim))
+            with following(watch and (lambda stage: watch(stage, 0.0))):
+                return claim.accounted(job.perform(task, watch, claim))
         except TakenError:
             return job.review(task) or failure(task, f"another run took and removed {task.output}")
 

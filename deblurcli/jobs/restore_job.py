@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from deblurcli.errors import DeblurError, InputError
+from deblurcli.estimate.discipline import Suited
 from deblurcli.estimate.neighbours import seeing
 from deblurcli.files.crop import Crop, whole
 from deblurcli.files.formats.table import FORMATS
@@ -23,8 +24,9 @@ from deblurcli.files.storage.limits import within
 from deblurcli.image.exposure import Exposure
 from deblurcli.image.layout import Layout
 from deblurcli.image.quality import Quality, check_border, measure
-from deblurcli.jobs import estimates, several, stretched, task_images, unchanged
+from deblurcli.jobs import choosing, estimates, several, stretched, task_images, unchanged
 from deblurcli.jobs.calibration import calibrated, unwritten, voxel_size
+from deblurcli.jobs.choosing import Choices
 from deblurcli.jobs.history import history_of
 from deblurcli.jobs.job import Cost
 from deblurcli.jobs.replaying import Replay
@@ -49,6 +51,7 @@ from deblurcli.records.resume import (
 from deblurcli.records.sheets import write_log
 from deblurcli.records.task import Task
 from deblurcli.runtime.memory import resident_memory
+from deblurcli.runtime.notices import begin_stage
 from deblurcli.settings.loader import dump_preset
 from deblurcli.settings.preset import Preset
 from deblurcli.settings.sections.kernels import BlindKernel
@@ -95,6 +98,9 @@ class RestoreJob:
     """The most bytes that a tile may need where the `mapper` sends it."""
     stretch: bool = False
     replay: Replay | None = None
+    choices: Choices | None = None
+    """If each file gets the preset that suits it. `preset` is then only the costliest of them."""
+    chosen: Suited | None = None
 
     @property
     def blind(self) -> bool:
@@ -143,11 +149,27 @@ class RestoreJob:
             warnings=(*lacking, *self.warnings),
         )
 
+    def suited_to(self, task: Task) -> Self:
+        """With the preset that suits this input, if that was left open."""
+        if not self.choices:
+            return self
+        with within(self.memory, task.output.parent):
+            chosen = choosing.suited(task.input, self.axes)
+        return replace(self, preset=self.choices.preset(chosen), choices=None, chosen=chosen)
+
     def review(self, task: Task) -> Record | None:
-        return self.for_task(task)._review(task)
+        # Without an output, only the names beside it are looked at, so the input need not be read.
+        job = self.suited_to(task) if os.path.lexists(task.output) else self
+        return job.for_task(task)._review(task)
 
     def perform(self, task: Task, watch: Watcher | None, claim: Claim) -> Record:
-        return self.for_task(task)._perform(task, watch, claim)
+        begin_stage("reading")
+        job = self.suited_to(task).for_task(task)
+        try:
+            return job._perform(task, watch, claim)
+        except DeblurError as error:
+            error.args = (choosing.advised(str(error), job.chosen),)
+            raise
 
     def _review(self, task: Task) -> Record | None:
         task_images.check_present(**self._companions)
@@ -177,6 +199,7 @@ class RestoreJob:
                 results.append(
                     self._solve(replace(task, extras=()) if number else task, work, monitor)
                 )
+            begin_stage("writing")
             return self._write(task, works, results, began, claim)
 
     def _read(self, task: Task) -> _Work:
@@ -191,7 +214,8 @@ class RestoreJob:
         part, warnings = cropped(picture, self.crop)
         warnings += filter(None, [reread])
         blank_output = stretched.blank_output if self.stretch else task_images.blank_output
-        blank = blank_output(part, task, self.dtype)
+        dtype = self._dtype_for(picture, task)
+        blank = blank_output(part, task, dtype)
         if reference:
             check_border(self.preset.score, Layout(part.pixels.shape, part.axes))
         if self.blind:
@@ -222,10 +246,16 @@ class RestoreJob:
             crop=tuple(self.crop) if self.crop else None,
             voxel_size=voxel_size(part, kernel) or None,
             extras={name: str(task.extra(name)) for name in task.extras} or None,
+            chosen={**self.chosen._asdict(), "dtype": dtype} if self.chosen else None,
             requested=replace(self._requested(task), axes=axes),
             checksums=replace(checksums, kernel=array_checksum(given.taps)),
         )
         return _Work(exposure, kernel, blank, record)
+
+    def _dtype_for(self, picture: Picture, task: Task) -> str | None:
+        if self.dtype or self.stretch or not self.chosen:
+            return self.dtype
+        return choosing.output_type(self.chosen, picture, task)
 
     def _preset_for(self, checksums: Checksums, preset: Preset) -> Preset:
         return self.replay.preset_for(checksums, preset) if self.replay else preset
@@ -243,7 +273,9 @@ class RestoreJob:
                 kernel = kernel._replace(
                     preset=kernel.preset.replace(kernel=first.kernel.preset.kernel)
                 )
-            blank = calibrated(task_images.blank_output(picture, task, self.dtype), kernel)
+            blank = calibrated(
+                task_images.blank_output(picture, task, self._dtype_for(picture, task)), kernel
+            )
             record = replace(first.record, voxel_size=voxel_size(picture, kernel) or None)
             yield _Work(exposure, kernel, blank, record)
 
@@ -296,6 +328,10 @@ class RestoreJob:
                 lost = write_image(image_file, shown)
             write_log(log_file, result.history)
             record = _with_result(record.describing(shown), result, work.kernel.psf, lost)
+            advice = (task_images.workable(text, task, shown) for text in record.warnings)
+            record = replace(
+                record, warnings=tuple(choosing.advised(t, self.chosen) for t in advice)
+            )
             sizes = (each.record.voxel_size for each in works[1:])
             entries = tuple(map(several.entry, further, results[1:], sizes))
             record = replace(record, further=entries or None)
@@ -366,6 +402,7 @@ def _with_result(record: Record, result: Result, psf: Psf, lost: list[str]) -> R
         record,
         warnings=tuple(dict.fromkeys((*result.warnings, *record.warnings, *lost))),
         preset=dump_preset(result.preset),
+        stages=tuple({"name": name, "end": end} for name, end in result.stages) or None,
         fwhm=(seeing(psf.taps.mean((0, 1))), float(sky.fwhm)) if sky else None,
         **{key: getattr(result, key) for key in figures},
     )

@@ -1,5 +1,6 @@
 """A job's pictures: the input, the mask and the reference beside it, and the output."""
 
+import shlex
 from dataclasses import replace
 from pathlib import Path
 
@@ -28,6 +29,7 @@ from deblurcli.files.rendering import Rendered, blank_like
 from deblurcli.files.storage.mapped import contiguous, converted, finite_range
 from deblurcli.image.exposure import Exposure, check_variance
 from deblurcli.image.layout import Layout
+from deblurcli.pipeline.restoration import KEEPING_PEAKS
 from deblurcli.pipeline.result import Result
 from deblurcli.records.sheets import write_points
 from deblurcli.records.task import Task
@@ -201,6 +203,16 @@ def output_warnings(source: Picture, output: Picture, task: Task) -> list[str]:
         elif source.pixels.dtype == np.uint8 and "S" in source.axes:
             warnings.append(f"values are not rescaled, so as {dtype} a viewer shows them as black")
     return warnings
+
+
+def workable(warning: str, task: Task, output: Picture) -> str:
+    """With its advice in a form that works for this output."""
+    if output.format not in ("png", "jpeg"):
+        return warning
+    tiff = (
+        f"-o {shlex.quote(str(task.output.with_suffix('.tif')))}" if task.named else "--format tiff"
+    )
+    return warning.replace(KEEPING_PEAKS, f"{tiff} {KEEPING_PEAKS}")
 
 
 def write_extra(path: Path, name: str, task: Task, output: Picture, result: Result) -> None:

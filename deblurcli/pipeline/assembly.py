@@ -59,6 +59,8 @@ class Assembly:
     def __init__(self, canvas: Canvas, number: int, sample: Sample, last: Row | None) -> None:
         self.canvas, self.number, self.sample, self.last = canvas, number, sample, last
         self.history: list[Row] = []
+        self.stages: tuple[tuple[str, int], ...] = ()
+        """Of the first piece, as in `Solution`."""
         self.warnings: list[str] = []
         self.unfit = False
         """Whether the kernel misses most of the data of some piece by far."""
@@ -154,6 +156,7 @@ class Assembly:
             )
         before, self._unlogged = self._unlogged, 0.0
         rows = (row._replace(seconds=before + row.seconds / workers) for row in solution.history)
+        self.stages = self.stages or solution.stages or solution.named("solve").stages
         self.history += (continued(row, last) for row in rows)
         self.last = self.history[-1]
         self.objective += solution.objective

@@ -13,6 +13,7 @@ from deblurcli.pipeline.assembly import Assembly, Canvas
 from deblurcli.pipeline.choice import choose
 from deblurcli.pipeline.rehearsal import Rehearsal, rehearsal_for
 from deblurcli.psf.taps import Psf
+from deblurcli.runtime.notices import begin_stage
 from deblurcli.settings.preset import Preset, Resolved
 from deblurcli.settings.sections.kernels import StarsKernel
 from deblurcli.solvers.driver import Row
@@ -51,7 +52,9 @@ def restore_channel(
     estimated = known.psf.estimate is not None or known.asked.fidelity.inexact > 0
     check = Check(known.sample, known.survey, known.psf, canvas.source.layout.extent, estimated)
     assembly = Assembly(canvas, number, known.sample, last)
+    begin_stage("solving")
     preset = assembly.run(preset, known.psf)
+    begin_stage("checking the result")
     if preset.sky:
         measured = isinstance(preset.kernel, StarsKernel) and preset.kernel.image is None
         finding = check.judge_sky(assembly.crops, assembly.misfit, float(preset.sky.fwhm), measured)

@@ -18,6 +18,7 @@ from deblurcli.pipeline.weights import Suspects
 from deblurcli.priors.plug_and_play import live_channels
 from deblurcli.priors.prior import Setting, Stage
 from deblurcli.priors.table import PRIORS
+from deblurcli.runtime.notices import begin_stage
 from deblurcli.settings.preset import Resolved
 from deblurcli.solvers.driver import Monitor, Solution, Step, solve
 from deblurcli.solvers.table import iterate
@@ -53,6 +54,8 @@ def solve_passes(
 ) -> Solved:
     """`white` is given for linear light."""
     tol, steps = preset.tolerances.tol, preset.tolerances.max_iter
+    if monitor.watch:
+        begin_stage("solving")
     if steps < 2 or not (stage := _stage(data.stated, preset)):
         return _pilot(data, suspects, preset, tol, steps, monitor)
     rounds, data = min(stage.rounds, steps // 2), data._replace(stated=stage.start(data.stated))
@@ -61,9 +64,11 @@ def solve_passes(
     problem, first = pilot.data.problem(), pilot.solution
     sigma = getattr(preset.fidelity, "unit_sigma", None)
     sigma = sigma or float(deviation(preset.noise, np.array(problem.mean)))
+    if monitor.watch:
+        begin_stage(f"running the {stage.name}")
     moves = stage.steps(Setting(problem, pilot.data.deviation, sigma, white), first.x, rounds)
     refined = solve(problem, moves, 0, rounds + 1, monitor.part(_PILOT_TIME, 1, first.history[-1]))
-    return pilot._replace(solution=first.followed_by(refined))
+    return pilot._replace(solution=first.named("pilot").followed_by(refined.named(stage.name)))
 
 
 def _pilot(

@@ -31,9 +31,12 @@ from deblurcli.pipeline.tiles import announce, choose_tiling
 from deblurcli.priors.sky import target_fwhm
 from deblurcli.psf.taps import MAX_COLOURS, Psf
 from deblurcli.psf.voxel import voxel_of
+from deblurcli.runtime.notices import STATED, begin_stage
 from deblurcli.settings.loader import with_target
 from deblurcli.settings.preset import Preset, Resolved
 from deblurcli.solvers.driver import Monitor
+
+KEEPING_PEAKS = "--dtype float32 keeps them"
 
 
 class Resources(NamedTuple):
@@ -87,11 +90,13 @@ def _restore(exposure: Exposure, psf: Psf, preset: Preset, resources: Resources)
     if truth is not None and truth.shape != source.pixels.shape:
         raise InputError(f"the reference has shape {truth.shape}, the image {source.pixels.shape}")
     preset = preset.replace(spacing=voxel_of(preset, picture).proportions)
+    begin_stage("measuring the noise")
     surveyed = _survey_channels(source, psf, preset)
     presets = [known.choose() for known in surveyed]
     remarks = [
         *replaced,
         *psf.warnings,
+        *_plane_by_plane(source, psf),
         *(remark for pair in zip(surveyed, presets, strict=True) for remark in _remarks(*pair)),
     ]
     unchanged = _changes_nothing(psf, preset) and exposure.mask is None
@@ -127,6 +132,17 @@ def _restore(exposure: Exposure, psf: Psf, preset: Preset, resources: Resources)
     )
 
 
+def _plane_by_plane(source: Source, psf: Psf) -> list[str]:
+    layout = source.layout
+    depth = layout.shape[layout.axes.index("Z")] if "Z" in layout.axes else 1
+    if len(psf.size) == 3 or psf.taps.size == 1 or depth == 1:
+        return []
+    return [
+        f"{STATED}: it is a stack of {depth} planes; the kernel is flat, so each was restored by "
+        "itself, and light from out of focus stays. A 3-D kernel restores them as one volume"
+    ]
+
+
 def _stopped_short(channel: Channel) -> bool:
     return channel.assembly.stop_reason == "max_iter" and channel.preset.tolerances.tol > 0
 
@@ -160,8 +176,7 @@ def _result(
     warnings += (f"{name} masked and filled in: {n}" for name, n in masked.items())
     if (top := max((part.highest_cut for part in parts), default=0)) > 0:
         warnings.append(
-            f"restored peaks reach {top:.6g} and were clipped to fit {out.dtype}; "
-            "--dtype float32 keeps them, in a TIFF or FITS file"
+            f"restored peaks reach {top:.6g} and were clipped to fit {out.dtype}; {KEEPING_PEAKS}"
         )
     history = tuple(row for part in parts for row in part.history)
     reasons = ["tolerance", *(part.stop_reason for part in parts if part.history)]
@@ -181,6 +196,7 @@ def _result(
         verdict="doubtful" if doubts else "good" if done else "unchanged",
         points=tuple(point for part in parts for point in part.points),
         layers=parts[0].canvas.layers if parts else {},
+        stages=parts[0].stages if parts else (),
     )
 
 

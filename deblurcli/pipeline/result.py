@@ -47,3 +47,5 @@ class Result:
     """The sky model's `starless` scene and its `residual`."""
     kernels: np.ndarray | None = None
     """All of an estimated blur that varies, shaped (rows, columns, channels, height, width)."""
+    stages: tuple[tuple[str, int], ...] = ()
+    """Of the first plane or tile: each stage's name, and the iteration at which it ended."""

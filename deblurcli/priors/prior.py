@@ -64,6 +64,7 @@ class Stage(NamedTuple):
     """Times `tol`, for the pilot. The stage goes on from it, so it need not settle."""
     start: Callable[[Problem], Problem] = lambda problem: problem
     """Gives the pilot's problem its first guess."""
+    name: str = "patch stage"
 
 
 class Layers(NamedTuple):

@@ -22,7 +22,7 @@ from deblurcli.psf.stated import needs_optics, with_axes_of, with_stated_optics
 from deblurcli.psf.table import KERNELS, build_psf
 from deblurcli.psf.taps import SAME_SPACING, Psf, suited, warned
 from deblurcli.psf.voxel import misshapen, sampled, scale_of, voxel_of
-from deblurcli.runtime.notices import STATED
+from deblurcli.runtime.notices import STATED, begin_stage
 from deblurcli.settings.angles import in_pixels
 from deblurcli.settings.preset import Preset
 from deblurcli.settings.sections.kernels import ChannelKernels, NoKernel
@@ -52,6 +52,7 @@ def fit_kernel(
     crop: Crop | None = None,
 ) -> Fitted:
     """For the first exposure; a blind kernel is estimated from all. `known` saves building it."""
+    begin_stage("finding the blur" if known is None else "reading")
     settled, copied = settled_selection(preset, exposures[0].picture)
     selection, kernel = Selection.of(exposures[0].picture, settled), preset.kernel
     if kernel is not None and kernel.type == "channels" and kernel.or_last:

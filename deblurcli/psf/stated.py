@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from deblurcli.errors import InputError
 from deblurcli.files.picture import Optics, Picture
 from deblurcli.image.selection import Selection, channel_label, channel_optics
-from deblurcli.psf.models.microscopes import NAME_A_KIND, example, open_keys
+from deblurcli.psf.models.microscopes import example, name_a_kind, open_keys
 from deblurcli.runtime.notices import STATED
 from deblurcli.settings.sections import microscopes
 from deblurcli.settings.sections.kernels import ChannelKernels
@@ -128,7 +128,8 @@ def _kind(optics: Optics, picture: Picture) -> Any:
         raise InputError(f"there is no model for {what}; give a measured PSF with -k")
     if mode not in _KINDS:
         named = f"no kind of microscope{f' but {optics.processing}' if optics.processing else ''}"
-        raise InputError(f"the image's file names {named}; {NAME_A_KIND}")
+        advice = name_a_kind(picture.metadata.spacing, _is_flat(picture))
+        raise InputError(f"the image's file names {named}; {advice}")
     return _KINDS[mode]
 
 

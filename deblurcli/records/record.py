@@ -101,6 +101,10 @@ class Record:
     """Where the sky model's points, starless scene and residual were saved."""
     further: tuple[dict[str, Any], ...] | None = None
     """Of a file's later images: `name`, `shape`, `axes`, `voxel_size`, `verdict`, `preset`."""
+    stages: tuple[dict[str, Any], ...] | None = None
+    """Of the first plane or tile: each stage's `name`, and the iteration at its `end`."""
+    chosen: dict[str, Any] | None = None
+    """Without -p and -k: the `preset` and `dtype` that suited the file, and the `reason`."""
     seed: int | None = None
     preset: dict[str, Any] | None = None
     requested: Requested | None = None
@@ -121,7 +125,7 @@ class Record:
     def to_json(self, indent: int | None = None) -> str:
         """Strict JSON: a figure that is not finite becomes null."""
         content = {"record_version": RECORD_VERSION, **asdict(self)}
-        return json.dumps(_strict(content), indent=indent, allow_nan=False)
+        return json.dumps(strict(content), indent=indent, allow_nan=False)
 
 
 def read_record(path: Path) -> Record | None:
@@ -149,11 +153,11 @@ def _build(kind: Any, content: dict[str, Any]) -> Any:
     return kind(**{k: tuple(v) if isinstance(v, list) else v for k, v in known.items()})
 
 
-def _strict(value: Any) -> Any:
+def strict(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
+        return {key: strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
+        return [strict(item) for item in value]
     if isinstance(value, np.generic):
         value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -33,6 +33,12 @@ class Earlier:
         return None if format == format_of_name(self.record.input) else format
 
     @property
+    def dtype(self) -> str | None:
+        """That was asked for, or chosen."""
+        chosen = self.record.chosen if isinstance(self.record.chosen, dict) else {}
+        return self.flags.dtype or ("float32" if chosen.get("dtype") else None)
+
+    @property
     def further(self) -> int:
         """How many images its file held after the first."""
         return len(self.record.further) if isinstance(self.record.further, tuple) else 0

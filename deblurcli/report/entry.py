@@ -4,6 +4,7 @@ import csv
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -70,7 +71,10 @@ def details_of(
     if sizes is None:
         return details | {"note": "The page is full, so this image has no pictures."}
     with _excused("the convergence curve", problems):
-        details["curves"] = _curves(task.log)
+        stages = [(str(each["name"]), int(each["end"])) for each in record.stages or ()]
+        details["curves"] = _curves(task.log, stages[-1][1] if stages else math.inf)
+        details["stages"] = stages * (len(stages) > 1)
+        details["partial"] = bool(stages) and stages[-1][1] < (record.iterations or 0)
     with _excused("the pictures", problems), within(memory, task.output.parent):
         pair = BeforeAfter(task, record)
         shown, box = comparison(pair, sizes)
@@ -96,14 +100,18 @@ def _excused(what: str, problems: list[str]) -> Iterator[None]:
         problems.append(f"the report cannot show {what}: {error or type(error).__name__}")
 
 
-def _curves(log: Path) -> dict[str, list[tuple[int, float]]]:
+def _curves(log: Path, last: float) -> dict[str, list[tuple[int, float]]]:
+    """Up to the last iteration of the first plane or tile. The objective is above its least."""
     curves: dict[str, list[tuple[int, float]]] = {"change": [], "objective": [], "psnr": []}
     with log.open(encoding="utf-8", newline="") as file:
-        for row in csv.DictReader(file):
+        for row in takewhile(lambda row: int(row["iteration"]) <= last, csv.DictReader(file)):
             for key, points in curves.items():
                 value = float(row[key] or "nan")
                 if math.isfinite(value) and (key != "change" or value > 0):
-                    points.append((int(row["iteration"]), float(f"{value:.6g}")))
+                    points.append((int(row["iteration"]), value))
+    least = min((value for _, value in curves["objective"]), default=0.0)
+    curves["objective"] = [(n, value - least) for n, value in curves["objective"]]
+    curves = {key: [(n, float(f"{v:.6g}")) for n, v in points] for key, points in curves.items()}
     return {
         key: [*points[: -1 : math.ceil(len(points) / _POINTS)], points[-1]]
         for key, points in curves.items()

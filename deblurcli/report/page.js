@@ -29,38 +29,48 @@ const messages = (row) => [
   ...row.warnings.map((text) => ["warned", text]),
 ];
 
-function curve([name, points]) {
+function curve([name, points], { stages, partial }) {
   const captions = {
     change: "Relative change (log scale)",
-    objective: "Objective",
+    objective: "Objective above its least value",
     psnr: "PSNR in dB",
   };
   const scaled = name === "change" ? Math.log10 : (value) => value;
   const values = points.map((point) => point[1]);
   const [low, high] = [Math.min(...values), Math.max(...values)];
-  const [first, last] = [points[0][0], points.at(-1)[0]];
+  const [first, last] = [stages.length ? 1 : points[0][0], points.at(-1)[0]];
+  const across = (iteration) => 66 + (288 * (iteration - first)) / (last - first || 1);
   const line = points.map(([iteration, value]) => [
-    66 + (288 * (iteration - first)) / (last - first || 1),
+    across(iteration),
     126 - (116 * (scaled(value) - scaled(low))) / (scaled(high) - scaled(low) || 1),
   ]);
   const label = (x, y, text) => draw("text", { x, y, "text-anchor": "end" }, text);
+  const borders = stages.slice(0, -1).map(([, end]) => `M${across(end)} 6V130`);
+  const names = stages.map(([text], n) =>
+    draw("text", n ? { x: 356, y: 0, "text-anchor": "end" } : { x: 68, y: 0 }, n ? `then the ${text}` : text),
+  );
   const chart = draw(
     "svg",
-    { viewBox: "0 0 360 150", role: "img", "aria-label": captions[name] },
+    { viewBox: "0 -12 360 162", role: "img", "aria-label": captions[name] },
     draw("path", { d: "M64 6V130H356" }),
+    draw("path", { d: borders.join(""), "stroke-dasharray": "3 3" }),
+    ...names,
     draw("polyline", { points: line.join(" ") }),
     label(60, 14, high.toPrecision(3)),
     label(60, 130, low.toPrecision(3)),
     label(74, 145, first),
     label(356, 145, last),
   );
-  return figure(chart, `${captions[name]} by iteration`);
+  return figure(chart, `${captions[name]} by iteration${partial ? ", in the first tile or plane" : ""}`);
 }
 
 function show(row, scroll) {
   const data = JSON.parse(row.details.textContent);
   find("tr.open")?.classList.remove("open");
   row.element.classList.add("open");
+  // The open image's messages stand under its name, and all others in the list at the top.
+  for (const each of rows) for (const item of each.items) item.hidden = each === row;
+  find("#trouble").hidden = !find("#trouble li:not([hidden])");
   const facts = data.facts.flatMap(([key, text]) => [make("dt", {}, key), make("dd", {}, ...breakable(text))]);
   const parts = [
     make("h2", {}, row.name),
@@ -75,7 +85,7 @@ function show(row, scroll) {
         data.residual && picture(data.residual.url, data.residual.caption),
         ...(data.kernels ?? []).map((view) => picture(view.url, view.caption, "kernel")),
       ),
-    columns(...Object.entries(data.curves ?? {}).map(curve)),
+    columns(...Object.entries(data.curves ?? {}).map((each) => curve(each, data))),
   ];
   find("#details").replaceChildren(...parts.filter(Boolean));
   if (scroll) find("#details h2").scrollIntoView({ block: "nearest" });
@@ -101,11 +111,10 @@ for (const row of rows) {
     .join(" ")
     .toLowerCase();
   find("tbody").append(row.element);
-  for (const [className, text] of messages(row)) {
-    const name = make("button", { onclick }, row.name);
-    find("#trouble ul").append(make("li", {}, name, " ", make("span", { className }, text)));
-    find("#trouble").hidden = false;
-  }
+  row.items = messages(row).map(([className, text]) =>
+    make("li", {}, make("button", { onclick }, row.name), " ", make("span", { className }, text)),
+  );
+  find("#trouble ul").append(...row.items);
 }
 for (const [n, heading] of [...find("thead tr").children].entries()) {
   const cells = rows.map((row) => row.element.children[n]);

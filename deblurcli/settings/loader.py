@@ -87,8 +87,9 @@ def dump_preset(preset: Preset) -> dict[str, Any]:
     """Data for JSON or YAML, from which `load_preset` gives back the same preset."""
     data = _plain(preset)
     data["regulariser"] = data["regulariser"] or "none"
-    if not preset.spacing_unit:  # Settings without one keep the checksum that they always had.
-        del data["spacing_unit"]
+    for key in ("spacing_unit", "dtype"):  # Settings without these keep their earlier checksum.
+        if not data[key]:
+            del data[key]
     return data
 
 

@@ -29,6 +29,7 @@ Rectangles = Annotated[tuple[Pixels, ...], Field(min_length=4)]
 """One after another, each as left, top, width and height."""
 Channels = Annotated[tuple[Count | str, ...], Field(min_length=1)]
 Precision = Literal["auto", "float32", "float64"]
+OutputType = Literal["uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64"]
 EVERY_PIXEL = {"mosaic": "declared", "channels": "all", "bars": "none", "subject": "none"}
 """The settings under which no mosaic is looked for, and no part of a picture is left out."""
 
@@ -97,6 +98,8 @@ class Preset(Section):
     """Set by lengths like 130nm in `spacing`. Without it, they may be mere proportions."""
     tile: Literal["auto", "none"] | Annotated[int, Field(ge=16)] = "auto"
     """The edge of the tiles. `auto` cuts an image only if it would not fit the memory."""
+    dtype: OutputType | None = None
+    """Of the output's file, unless a flag gives it. None is the input's."""
     score: Score = Score()
     per_channel: tuple[ChannelSettings, ...] = ()
 

@@ -81,12 +81,19 @@ class Solution:
     stop_reason: str
     seconds: float
     objective: float
+    stages: tuple[tuple[str, int], ...] = ()
+    """If it is made of several solves: the name of each, and the iteration at which it ended."""
+
+    def named(self, name: str) -> "Solution":
+        return replace(self, stages=((name, len(self.history)),))
 
     def followed_by(self, later: "Solution") -> "Solution":
         """Two solves as one. It ran into its limit if either did."""
         history = (*self.history, *(continued(row, self.history[-1]) for row in later.history))
         reason = later.stop_reason if later.stop_reason == "max_iter" else self.stop_reason
-        return Solution(later.x, history, reason, self.seconds + later.seconds, later.objective)
+        stages = (*self.stages, *((name, len(self.history) + end) for name, end in later.stages))
+        seconds = self.seconds + later.seconds
+        return Solution(later.x, history, reason, seconds, later.objective, stages)
 
 
 def solve(

@@ -42,7 +42,7 @@ def test_no_kernel_is_needed_and_the_record_repeats_the_run(deblur):
 def test_the_stars_widths_are_told_and_a_wider_target_is_blamed(deblur):
     said = deblur("run a.fits -p astronomy -o b.fits --target-fwhm 9").output
     assert record("b.fits")["fwhm"] == pytest.approx([4, 9], rel=0.06)
-    assert "-> 9 pixels wide" in said
+    assert " to 9 pixels" in said
     assert "try a smaller --target-fwhm" in said
 
 

@@ -61,7 +61,7 @@ def statuses(text):
 
 def complete(deblur, flags=""):
     result = deblur(f"{RUN} {flags}")
-    assert "--overwrite" not in result.stderr
+    assert "left as it is" not in result.stderr
     assert sorted(path.name for path in Path("out").iterdir()) == NAMES
     return statuses(result.stdout)
 

@@ -124,7 +124,7 @@ def test_an_interrupt_keeps_what_was_finished(deblur, scene, monkeypatch):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("", "no kernel"),
+        ("-p default", "no kernel"),
         ("-k gaussian:sigma=-1", "sigma"),
         ("-k absent.tif", "absent.tif"),
         ("-k none -p absent", "absent"),

@@ -101,7 +101,10 @@ def test_optics_come_from_the_file_channel_by_channel(deblur):
     assert [(each["na"], each["wavelength"]) for each in kernels] == [(1, 500), (1, 650)]
     assert "needs its thickness" in deblur("run a.ome.tif -k light-sheet", status=1).output
     np.save("d.npy", pixels[0])
-    assert "give the blur with -k" in deblur("run d.npy -p microscopy", status=1).output
+    assert (
+        "give your own optics, like -k widefield:"
+        in deblur("run d.npy -p microscopy", status=1).output
+    )
 
 
 @pytest.mark.parametrize("flags", ["a.ome.tif", "a.npy --spacing 1,0.12,0.04"])

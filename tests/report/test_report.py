@@ -151,3 +151,16 @@ def test_the_slider_zooms_to_every_pixel_and_pans(page):
     headings = page.locator("th:visible").all_inner_texts()
     assert "Verdict" in headings
     assert "PSNR" not in headings
+
+
+def test_the_stages_are_labelled_and_each_warning_stands_once(page):
+    for name in "ab":
+        iio.imwrite(f"in/{name}.png", (1.2 * blurred()).round().clip(0, 255).astype("u1"))
+    run("-k gaussian:sigma=3 --log-every 1 --report r.html -j 1")
+    assert min(value for _, value in blocks("details")[0]["curves"]["objective"]) == 0
+    page.goto(Path("r.html").absolute().as_uri())
+    assert "pilot" in page.text_content("#details svg")
+    assert "then the network" in page.text_content("#details svg")
+    warnings = [text for row in blocks("row") for text in row["warnings"]]
+    assert warnings
+    assert all(page.inner_text("body").count(text) == warnings.count(text) for text in warnings)

@@ -89,7 +89,7 @@ class _Worker:
         with suppress(OSError):  # A death is noticed on receiving.
             self.pipe.send(message)
 
-    def receive(self) -> Record | tuple[Row, float] | str:
+    def receive(self) -> Record | tuple[Row | str, float] | str:
         try:
             return self.pipe.recv()
         except (EOFError, OSError):
@@ -133,9 +133,11 @@ def _serve(pipe: Connection, threads: int) -> None:
     on_notice(pipe.send)
     reported = 0.0
 
-    def watch(row: Row, share: float) -> None:
+    def watch(row: Row | str, share: float) -> None:
         nonlocal reported
-        if time.monotonic() - reported >= interval:
+        if isinstance(row, str):
+            pipe.send((row, share))
+        elif time.monotonic() - reported >= interval:
             reported = time.monotonic()
             pipe.send((row, share))
 
@@ -143,7 +145,7 @@ def _serve(pipe: Connection, threads: int) -> None:
         job, overwrite, interval = pipe.recv()
         while True:
             task = pipe.recv()
-            reported = time.monotonic()  # A quick task sends nothing but its record.
+            reported = time.monotonic()  # A quick task sends none of its iterations.
             pipe.send(attempt(job, task, overwrite=overwrite, watch=watch))
 
 

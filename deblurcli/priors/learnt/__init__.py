@@ -65,7 +65,7 @@ def _stage(section: LearntTerm[Never], problem: Problem) -> Stage:
     slack = _TIGHT if section.share else _LOOSE
     interior = problem.scale.interior if problem.scale else 0
     slack *= (_LOOSEST / slack) ** interior
-    stage = Stage(section.views, partial(steps, section), slack)
+    stage = Stage(section.views, partial(steps, section), slack, name="network")
     stage = stage._replace(start=with_wiener_start) if interior else stage
     if (patches := PATCHES.stage(section, problem) if section.share else None) is None:
         return stage
@@ -80,7 +80,9 @@ def _stage(section: LearntTerm[Never], problem: Problem) -> Stage:
             before, last = last, learnt + section.share * (step.x - learnt)
             yield Step(last, relative_change(last, before))
 
-    return stage._replace(rounds=section.views + patches.rounds, steps=both)
+    return stage._replace(
+        rounds=section.views + patches.rounds, steps=both, name="network and patches"
+    )
 
 
 LEARNT = PATCHES._replace(

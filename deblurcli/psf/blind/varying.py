@@ -11,6 +11,7 @@ from deblurcli.psf.blind.pyramid import Pyramid
 from deblurcli.psf.blind.viewing import whole_frame
 from deblurcli.psf.fields import psf_of_field
 from deblurcli.psf.taps import Estimate, Psf, psf_from_centred
+from deblurcli.runtime.notices import begin_stage
 from deblurcli.settings.sections.kernels import BlindKernel
 
 MODELS = ("roll", "lens")
@@ -25,6 +26,7 @@ def field_psf(
     extent = source.layout.extent
     if min(extent) < _LEAST_SIDE:
         return None
+    begin_stage("finding how the blur varies")
     if asked.model in ("auto", "roll"):
         poses = roll.roll_of(*whole_frame(source, pyramid), kernel, linear, asked.model == "roll")
         if poses:

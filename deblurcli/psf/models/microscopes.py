@@ -14,6 +14,7 @@ from deblurcli.settings.sections.microscopes import (
     Microscope,
     MultiphotonKernel,
     Pinholed,
+    WidefieldKernel,
     of_light,
 )
 
@@ -26,10 +27,6 @@ EXAMPLES = {
     "thickness": "3um",
 }
 """The keys of the optics that may be left to the file."""
-NAME_A_KIND = (
-    "give the blur with -k: widefield, confocal, spinning-disk, light-sheet, multiphoton, "
-    "or a measured PSF"
-)
 _CONFOCAL_DEPTHS = 3
 """A confocal kernel reaches to this minimum on the axis."""
 
@@ -137,9 +134,24 @@ def example(settings: Microscope, keys: Iterable[str]) -> str:
     return ",".join(f"{key}={values[key]}" for key in keys)
 
 
+def usual_spec(spacing: Mapping[str, float], flat: bool) -> str:
+    """An example of a whole kernel, for an image with this voxel size."""
+    steps = {"pixel": "X"} if flat else {"pixel": "X", "step": "Z"}
+    lacking = [key for key, axis in steps.items() if not spacing.get(axis)]
+    return f"widefield:{example(WidefieldKernel(), ['na', 'wavelength', 'index', *lacking])}"
+
+
+def name_a_kind(spacing: Mapping[str, float], flat: bool) -> str:
+    return (
+        f"give your own optics, like -k {usual_spec(spacing, flat)} (the other kinds are confocal, "
+        "spinning-disk, light-sheet and multiphoton), or a measured PSF"
+    )
+
+
 def complete(settings: Any, spacing: Mapping[str, float]) -> Microscope:
     if settings.type == "microscope":
-        raise InputError(f"the image's file names no kind of microscope; {NAME_A_KIND}")
+        advice = name_a_kind(spacing, settings.flat)
+        raise InputError(f"the image's file names no kind of microscope; {advice}")
     keys = {"pixel": "X"} if settings.flat else {"pixel": "X", "step": "Z"}
     wanted = {name: axis for name, axis in keys.items() if getattr(settings, name) == "auto"}
     missing = open_keys(settings) + [name for name, axis in wanted.items() if not spacing.get(axis)]

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -99,6 +100,8 @@ def _is_huge(job: Job, task: Task, budget: float, alone: bool) -> bool:
         return False
     if job.preset.tile != "auto":
         return True
+    with suppress(DeblurError, OSError):  # Its turn will report that.
+        job = job.suited_to(task)
     plane, total = samples_of(task.input)
     kernel = job.preset.kernel  # A microscope's is not built until the file has been read.
     deep = (
