@@ -8,9 +8,9 @@ from statistics import fmean
 from typing import Self
 
 from deblurcli.batch.plan import Plan
-from deblurcli.cli import wording
 from deblurcli.cli.options import DisplayFlags
 from deblurcli.cli.text import say
+from deblurcli.records import wording
 from deblurcli.records.record import Record, section_spec
 from deblurcli.records.task import Task
 from deblurcli.runtime.notices import STATED

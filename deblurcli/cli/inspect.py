@@ -120,7 +120,7 @@ def _page(found: "Inspection") -> Iterator[str]:
 
 
 def _facts(found: "Inspection") -> Iterator[tuple[str, str]]:
-    from deblurcli.cli.wording import noise_words
+    from deblurcli.records.wording import noise_words
 
     several = f", the first of {found.images} images" * (found.images != 1)
     yield (

@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import takewhile
 from pathlib import Path
@@ -13,6 +13,7 @@ from deblurcli.image.exposure import Exposure
 from deblurcli.psf.fit import fit_kernel
 from deblurcli.records.record import Record, section_spec
 from deblurcli.records.task import Task
+from deblurcli.records.wording import noise_words
 from deblurcli.report.pair import BeforeAfter, residual
 from deblurcli.report.pictures import Sizes, comparison, kernel_views, residual_view
 from deblurcli.report.stack import stack_views
@@ -47,7 +48,7 @@ def row_of(task: Task, record: Record, problems: list[str]) -> dict[str, Any]:
         "error": record.error,
         "warnings": [*record.warnings, *problems],
         "size": " × ".join(map(str, record.shape or ())),
-        "noise": section_spec(record, "noise"),
+        "noise": noise_words(record.preset["noise"]) if record.iterations and record.preset else "",
         **{key: _finite(value) for key, value in figures.items()},
     }
 
@@ -72,7 +73,7 @@ def details_of(
         return details | {"note": "The page is full, so this image has no pictures."}
     with _excused("the convergence curve", problems):
         stages = [(str(each["name"]), int(each["end"])) for each in record.stages or ()]
-        details["curves"] = _curves(task.log, stages[-1][1] if stages else math.inf)
+        details["curves"] = _curves(task.log, [end for _, end in stages] or [math.inf])
         details["stages"] = stages * (len(stages) > 1)
         details["partial"] = bool(stages) and stages[-1][1] < (record.iterations or 0)
     with _excused("the pictures", problems), within(memory, task.output.parent):
@@ -100,23 +101,23 @@ def _excused(what: str, problems: list[str]) -> Iterator[None]:
         problems.append(f"the report cannot show {what}: {error or type(error).__name__}")
 
 
-def _curves(log: Path, last: float) -> dict[str, list[tuple[int, float]]]:
-    """Up to the last iteration of the first plane or tile. The objective is above its least."""
-    curves: dict[str, list[tuple[int, float]]] = {"change": [], "objective": [], "psnr": []}
+def _curves(log: Path, ends: Sequence[float]) -> dict[str, list[tuple[int, float]]]:
+    """Of the first plane or tile, whose stages end at these iterations.
+
+    The objective is given above its least value, and only for the stage that minimises it.
+    """
     with log.open(encoding="utf-8", newline="") as file:
-        for row in takewhile(lambda row: int(row["iteration"]) <= last, csv.DictReader(file)):
-            for key, points in curves.items():
-                value = float(row[key] or "nan")
-                if math.isfinite(value) and (key != "change" or value > 0):
-                    points.append((int(row["iteration"]), value))
-    least = min((value for _, value in curves["objective"]), default=0.0)
-    curves["objective"] = [(n, value - least) for n, value in curves["objective"]]
-    curves = {key: [(n, float(f"{v:.6g}")) for n, v in points] for key, points in curves.items()}
-    return {
-        key: [*points[: -1 : math.ceil(len(points) / _POINTS)], points[-1]]
-        for key, points in curves.items()
-        if len(points) > 1
-    }
+        rows = list(takewhile(lambda row: int(row["iteration"]) <= ends[-1], csv.DictReader(file)))
+    curves = {}
+    for key, end in {"change": ends[-1], "objective": ends[0], "psnr": ends[-1]}.items():
+        points = [(int(row["iteration"]), float(row[key] or "nan")) for row in rows]
+        points = [(n, v) for n, v in points if n <= end and math.isfinite(v)]
+        points = [(n, v) for n, v in points if key != "change" or v > 0]
+        if len(points) > 1:
+            points = [*points[: -1 : math.ceil(len(points) / _POINTS)], points[-1]]
+            least = min(value for _, value in points) if key == "objective" else 0
+            curves[key] = [(n, float(f"{value - least:.6g}")) for n, value in points]
+    return curves
 
 
 def _finite(value: float | None) -> float | None:

@@ -29,10 +29,11 @@ const messages = (row) => [
   ...row.warnings.map((text) => ["warned", text]),
 ];
 
-function curve([name, points], { stages, partial }) {
+function curve([name, points], data) {
+  const stages = name === "objective" ? [] : data.stages;
   const captions = {
     change: "Relative change (log scale)",
-    objective: "Objective above its least value",
+    objective: `${data.stages.length ? "The pilot's objective" : "Objective"} above its least value`,
     psnr: "PSNR in dB",
   };
   const scaled = name === "change" ? Math.log10 : (value) => value;
@@ -61,7 +62,7 @@ function curve([name, points], { stages, partial }) {
     label(74, 145, first),
     label(356, 145, last),
   );
-  return figure(chart, `${captions[name]} by iteration${partial ? ", in the first tile or plane" : ""}`);
+  return figure(chart, `${captions[name]} by iteration${data.partial ? ", in the first tile or plane" : ""}`);
 }
 
 function show(row, scroll) {
@@ -83,7 +84,7 @@ function show(row, scroll) {
         picture(data.crops[0], `Before, 1:1 at ${data.box[0]}, ${data.box[1]}`),
         picture(data.crops[1], "After, 1:1"),
         data.residual && picture(data.residual.url, data.residual.caption),
-        ...(data.kernels ?? []).map((view) => picture(view.url, view.caption, "kernel")),
+        ...(data.kernels ?? []).map((view) => picture(view.url, view.caption, view.kind)),
       ),
     columns(...Object.entries(data.curves ?? {}).map((each) => curve(each, data))),
   ];

@@ -23,6 +23,7 @@ _STACKS = 32_000_000
 """The pixels of slices that a batch's stacks share."""
 _LONGEST_JPEG = 16_000
 """Browsers may refuse a longer side."""
+_FIELD = "The kernels across the image"
 
 
 @dataclass(frozen=True)
@@ -107,13 +108,18 @@ def kernel_views(psf: Psf, sizes: Sizes) -> list[dict[str, str]]:
     name = "Kernel, " + " × ".join(map(str, taps.shape)) + (f", one of {count}" * (count > 1))
     views = {name: taps}
     if len(psf.taps) > 1:
-        views["The kernels across the image"] = _laid_out(psf)
+        views[_FIELD] = _laid_out(psf)
     if taps.ndim == 3:
         views = {f"{name}, from above": taps.sum(0), "From the side": taps.sum(1)}
     return [
         {
             "caption": caption,
-            "url": data_url(image_of(np.sqrt(view.clip(0) / view.max())[None]), True, sizes.crop),
+            "kind": "field" if caption == _FIELD else "kernel",
+            "url": data_url(
+                image_of(np.sqrt(view.clip(0) / view.max())[None]),
+                True,
+                sizes.crop * (1 + (caption == _FIELD)),
+            ),
         }
         for caption, view in views.items()
     ]
