@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from deblurcli.errors import DeblurError
-from deblurcli.estimate.discipline import suited_preset
+from deblurcli.estimate.discipline import suited_by_format, suited_preset
 from deblurcli.estimate.sample import sample_of
 from deblurcli.estimate.sharpness import sharpness_of
 from deblurcli.estimate.survey import survey
 from deblurcli.estimate.validity import open_source
+from deblurcli.files.formats.table import format_of_content
 from deblurcli.files.picture import Picture
 from deblurcli.files.storage.limits import within
 from deblurcli.image.exposure import Exposure
@@ -82,7 +83,8 @@ def inspected(path: Path, axes: str | None) -> Inspection:
 
 
 def _of_picture(path: Path, picture: Picture) -> Inspection:
-    stated, suited = picture.metadata, suited_preset(picture)
+    stated = picture.metadata
+    suited = suited_by_format(format_of_content(path)) or suited_preset(picture)
     described = zip(channel_names(picture), channel_optics(picture), strict=True)
     channels = [
         {"name": name or None, "optics": {k: v for k, v in own._asdict().items() if v} or None}
