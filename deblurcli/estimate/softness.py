@@ -27,6 +27,8 @@ _RIM, _POOLING = 0.4, 0.6
 """A place's evidence for being in the subject lies between -1 and 1. The first of these counts
 against an empty place at the middle of the frame's side. The second is the sigma, in places, by
 which the evidence is pooled."""
+_STRAIGHT = 100
+"""A straight edge has so many times as much coarse detail across it as along it."""
 _USUAL, _FAR = 95, 10
 """A stamp's finest detail is so many times as strong as at this percentile of the places."""
 _CRISP, _WORD = 18, 16
@@ -55,7 +57,9 @@ class Sharpness:
         down, across = np.ix_(*(np.linspace(-1, 1, n) for n in sharpness.shape))
         outwards = down**2 + across**2
         # An empty place, such as clear sky, is soft under any blur, and so is no evidence of one.
-        evidence = np.where(softness > 0, softness * shown, softness.clip(-1))
+        # Nor is a straight edge, along which nothing changes however sharp it is.
+        curved = _STRAIGHT * coarse.min(0) > coarse.max(0)
+        evidence = np.where(softness > 0, softness * shown * curved, softness.clip(-1))
         labels, count = ndimage.label(
             ndimage.gaussian_filter(
                 evidence - _RIM * outwards * (1 - shown), _POOLING, mode="nearest"

@@ -145,3 +145,10 @@ def test_an_empty_sky_that_touches_the_subject_is_no_part_of_it():
     places = Sharpness(Source(image, "YX")).soft_part()
     assert places[12, 16]
     assert not places[:4, :6].any()
+
+
+def test_a_sharp_straight_edge_does_not_lead_the_subject_across_the_sky():
+    sky = np.random.default_rng(2).normal(np.where(ROWS < 20, 90, 200), 1)
+    places = Sharpness(Source(np.where(ROWS < 36, sky, shot(shapes.disk(3))), "YX")).soft_part()
+    assert places[12, 16]
+    assert not places[:4, :6].any()
