@@ -1,7 +1,8 @@
 """The manual's examples run, and its links lead somewhere.
 
 Each `sh` block runs in a fresh folder of small files. One that needs a shell gets bash; the others
-run in this process. A `shell` block needs what a test lacks, and only has its deblur flags parsed.
+run in this process, as do the commands within sentences. A `shell` block installs deblur or starts
+a cluster. Here its deblur flags are parsed, and other tests run those commands.
 """
 
 import os
@@ -23,6 +24,8 @@ from scipy import ndimage
 from deblurcli.cli.main import main
 from deblurcli.files.formats.table import FORMATS
 from deblurcli.settings.loader import load_preset
+from deblurcli.settings.shipped import preset_names
+from tests.instruments import write_stack_with_optics
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -73,6 +76,8 @@ def samples(tmp_path_factory):
     for name in ("cells.tif", "stack.tif", "bead.tif"):
         stack = spots((11, 21, 21), [(5, 10, 10)])
         tifffile.imwrite(folder / name, stack, imagej=True, resolution=(8, 8), metadata=voxels)
+    # No library writes ND2. A file is read by its content, so a stack with optics stands in.
+    write_stack_with_optics(folder / "cells.nd2")
     matrix, signal = rng.normal(size=(16, 32)), 5.0 * (np.arange(32) % 15 == 3)
     for name, array in (("M", matrix), ("y", matrix @ signal), ("truth", signal)):
         np.save(folder / f"{name}.npy", array)
@@ -81,7 +86,7 @@ def samples(tmp_path_factory):
         if path.parent.name in ("blurred", "truth"):
             (small := folder / path.relative_to(ROOT)).parent.mkdir(parents=True, exist_ok=True)
             iio.imwrite(small, iio.imread(path)[100:132, 100:132])
-    for name, page in (("mine.yaml", "docs/recipes.md"), ("tv.yaml", "README.md")):
+    for name, page in (("mine.yaml", "docs/research.md"), ("tv.yaml", "README.md")):
         (preset,) = blocks("yaml", [ROOT / page])
         (folder / name).write_text(preset.values[0])
     return folder
@@ -138,6 +143,29 @@ def test_commands_run(text, scratch):
     subprocess.run(["bash", "-ec", script], check=True, env={**os.environ, "PYTHONPATH": str(ROOT)})
 
 
+@pytest.mark.parametrize(
+    "line",
+    sorted({c for page in PAGES for c in re.findall(r"`deblur ([^`]+)`", page.read_text("utf-8"))}),
+)
+def test_commands_within_sentences_run(line, scratch):
+    """A command's name alone is only looked up."""
+    words = shlex.split(line)
+    invoke(words + ["--help"] * (len(words) == 1 and words[0] in ("run", "degrade")))
+
+
+def test_the_manual_names_every_preset_that_uses_the_network():
+    def learns(name):
+        terms = load_preset(name).regulariser
+        return terms == "auto" or any(term.type == "learnt" for term in terms)
+
+    rows = re.findall(
+        r"^\| (.*?) \|.*\| Yes \|$", (ROOT / "docs/presets.md").read_text("utf-8"), re.M
+    )
+    (line,) = re.findall(r"The presets (.*) use \[a network", PAGES[0].read_text("utf-8"))
+    for text in (" ".join(rows), line):
+        assert sorted(re.findall(r"`(\w+)`", text)) == list(filter(learns, preset_names()))
+
+
 @pytest.mark.parametrize("text", blocks("python"))
 def test_python_runs(text, scratch):
     exec(text, {})
@@ -149,7 +177,11 @@ def test_presets_load(text, scratch):
     load_preset("example.yaml", {})
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    [*PAGES, ROOT / "CONTRIBUTING.md", ROOT / "training/README.md"],
+    ids=lambda page: page.stem,
+)
 def test_links_resolve(page):
     for link in re.findall(r"\]\(([^):\s]+)\)", FENCE.sub("", page.read_text("utf-8"))):
         name, _, anchor = link.partition("#")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -19,7 +20,7 @@ from deblurcli.batch.executors.workers import workers_that_fit
 from deblurcli.jobs.job import Cost
 from deblurcli.records.task import Task
 
-pytest.importorskip("distributed")
+Client = pytest.importorskip("distributed").Client
 
 RUN = "run in -k gaussian:sigma=1.5 --regulariser tv:weight=0.5"
 
@@ -151,3 +152,24 @@ def test_without_the_flag_dask_is_not_imported(scene, tmp_path):
 
 def test_workers_fit_the_memory_budget(scene):
     assert workers_that_fit([scene("a.png")], Cost(70, 1), 8, 500_000_000) == 1
+
+
+def test_the_manuals_cluster_restores_a_file(deblur, scene):
+    """Its three commands, with every machine being this one, and with one worker."""
+    page = (Path(__file__).parents[2] / "docs/batches.md").read_text("utf-8")
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = str(probe.getsockname()[1])
+    text = re.sub(r"10\.0\.0\.\d", "127.0.0.1", re.findall(r"```shell\n(.*?)```", page, re.S)[0])
+    *servers, run = text.replace("8786", port).replace("nworkers 4", "nworkers 1").splitlines()
+    scene("scans/a.png")
+    tifffile.imwrite("psf.tif", np.ones((3, 3), "f4"))
+    started = [subprocess.Popen([sys.executable, "-m", *line.split()]) for line in servers]
+    try:
+        with Client(f"tcp://127.0.0.1:{port}", timeout=60, set_as_default=False) as waiting:
+            waiting.wait_for_workers(1, 60)
+        deblur(run.removeprefix("deblur ") + " -p fast --max-iter 3")
+    finally:
+        for process in reversed(started):
+            process.terminate()
+            process.wait()
+    assert Path("sharp/a.png").exists()

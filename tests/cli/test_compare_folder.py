@@ -44,7 +44,7 @@ def column(table, name, **where):
 
 
 def test_the_manuals_command_gives_a_papers_table_and_plots(deblur, tmp_path, plots):
-    page = (ROOT / "docs/methods.md").read_text("utf-8").replace("\\\n", "")
+    page = (ROOT / "docs/research.md").read_text("utf-8").replace("\\\n", "")
     (tmp_path / "sample_images/truth").mkdir(parents=True)
     for path in (ROOT / "sample_images/truth").iterdir():
         iio.imwrite(tmp_path / path.relative_to(ROOT), iio.imread(path)[100:116, 100:116])

@@ -13,24 +13,11 @@ from scipy import ndimage
 
 from deblurcli.solvers.table import METHODS
 from tests import skies
-from tests.instruments import REAL, real
+from tests.instruments import REAL, real, stack, write_stack_with_optics
 from tests.oracles import blocks
 
 fits = pytest.importorskip("astropy.io.fits")
 FIELD = (skies.exposed(160, skies.lattice(160, 28, [2e4, 6e4, 2e5]), 3.5) + 300).astype("u2")
-OPTICS = """<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06">
-<Instrument ID="Instrument:0"><Objective ID="Objective:0" LensNA="1.4" Immersion="Oil"/>
-</Instrument>
-<Image ID="Image:0"><InstrumentRef ID="Instrument:0"/><ObjectiveSettings ID="Objective:0"/>
-<Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint16" SizeX="24" SizeY="24" SizeZ="7" SizeC="1"
-SizeT="1" PhysicalSizeX="0.13" PhysicalSizeY="0.13" PhysicalSizeZ="0.3">
-<Channel ID="Channel:0:0" Name="GFP" AcquisitionMode="WideField" EmissionWavelength="520"/>
-<TiffData/></Pixels></Image></OME>"""
-
-
-def stack():
-    spot = ndimage.gaussian_filter(np.pad([[[3e4]]], ((3, 3), (12, 11), (12, 11))), 1.2)
-    return np.random.default_rng(0).poisson(spot + 100).astype("u2")
 
 
 def photograph(name, sigma=1.5, noise=1):
@@ -43,8 +30,7 @@ def mixed(deblur):
     Path("in").mkdir()
     photograph("in/a.jpg")
     fits.writeto("in/b.fits", FIELD)
-    options = {"description": OPTICS, "metadata": None, "photometric": "minisblack"}
-    tifffile.imwrite("in/c.ome.tif", stack(), **options)
+    write_stack_with_optics("in/c.ome.tif")
     tifffile.imwrite("in/d.tif", FIELD)
 
 
