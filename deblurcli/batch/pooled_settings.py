@@ -15,6 +15,7 @@ from deblurcli.estimate.validity import open_source
 from deblurcli.files.storage.limits import within
 from deblurcli.image.exposure import Exposure
 from deblurcli.image.selection import Selection, channel_count, selected
+from deblurcli.jobs import choosing
 from deblurcli.jobs.job import preview
 from deblurcli.jobs.restore_job import RestoreJob
 from deblurcli.jobs.task_images import read_exposure
@@ -37,12 +38,20 @@ _OF_EACH_FILE = ("no_data", "mosaic", "channels", "subject")
 
 def pooled_job(job: RestoreJob, plan: Plan, *, overwrite: bool, dry_run: bool) -> RestoreJob:
     """The job with one choice for all files, and one kernel if that is to be estimated."""
-    if job.choices:
-        suited = list(_spread(plan, _FILES, job.suited_to))
-        if len(names := {str(each.chosen.preset) for each in suited if each.chosen}) != 1:
-            kinds = f"suit {' and '.join(sorted(names))}" if names else "suit no preset"
-            raise SettingsError(f"--estimate-once needs one preset, but the files {kinds}; add -p")
-        job = suited[0]
+    if not job.choices:
+        return _pooled_job(job, plan, overwrite, dry_run)
+    suited = list(_spread(plan, _FILES, job.suited_to))
+    if len(names := {str(each.chosen.preset) for each in suited if each.chosen}) != 1:
+        kinds = f"suit {' and '.join(sorted(names))}" if names else "suit no preset"
+        raise SettingsError(f"--estimate-once needs one preset, but the files {kinds}; add -p")
+    pooled, (name,) = _pooled_job(suited[0], plan, overwrite, dry_run), names
+    # Only some files have been looked at, so each is still asked what suits it.
+    other = f"--estimate-once made its choice for {name}; restore this file by itself"
+    presets = {each: pooled.preset if each == name else other for each in job.choices.presets}
+    return replace(pooled, choices=choosing.Choices(presets), chosen=None)
+
+
+def _pooled_job(job: RestoreJob, plan: Plan, overwrite: bool, dry_run: bool) -> RestoreJob:
     if job.blind:
         job = replace(job, asked=job.preset)
         due = (preview(job, task, overwrite=overwrite).status == "planned" for task in plan.tasks)
@@ -73,6 +82,8 @@ def _spread(plan: Plan, count: int, read: Callable[[Task], Found]) -> Iterator[F
 
 
 def _read(job: RestoreJob, task: Task) -> Exposure:
+    if job.chosen and choosing.suited(task.input, job.axes).preset != job.chosen.preset:
+        raise InputError("it is of another kind, and so says nothing of the others")
     job = job.for_task(task)
     with within(job.memory, task.output.parent):
         exposure = read_exposure(task.input, job.axes, job.mask, None, job.variance)

@@ -51,7 +51,7 @@ def degrade(
 
     check_degradable(preset)
     psf = None if has_stem(preset.kernel) else common_psf(preset)
-    job = DegradeJob(preset, psf, seed, files.dtype, files.axes)
+    job = DegradeJob(preset, psf, seed, files.dtype or preset.dtype, files.axes)
     with planned(files, display) as plan:
         protect(plan, kernel_files(tuple(with_stem(preset.kernel, t.stem) for t in plan.tasks)))
         work_through(job, job.cost, plan, files, display)

@@ -31,6 +31,7 @@ _OPTICS = {
     "magnification": "{:g}x",
     "processing": "processed by {}",
 }
+_FORMATS = {"planes": "a folder of planes", "jpeg12": "12-bit JPEG"}
 _LABEL = 12
 
 
@@ -123,10 +124,8 @@ def _facts(found: "Inspection") -> Iterator[tuple[str, str]]:
     from deblurcli.records.wording import noise_words
 
     several = f", the first of {found.images} images" * (found.images != 1)
-    yield (
-        "image",
-        f"{str(found.format).upper()}, {_size(found)} ({found.axes}), {found.dtype}{several}",
-    )
+    format = _FORMATS.get(str(found.format), str(found.format).upper())
+    yield "image", f"{format}, {_size(found)} ({found.axes}), {found.dtype}{several}"
     if found.voxel_size:
         steps = ", ".join(f"{axis.lower()} {n:.4g}" for axis, n in found.voxel_size.items())
         yield "voxel size", f"{steps} micrometres"

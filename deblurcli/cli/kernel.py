@@ -146,7 +146,10 @@ def kernel(
     if image is not None:
         wanted = {**sampling(image), **wanted}
         if "X" not in wanted and "arcseconds" not in wanted:
-            raise SettingsError(f"{like} does not state its pixel size; give --pixel-size instead")
+            raise SettingsError(
+                f"{like} does not state its pixel size; give --pixel-size instead, or leave out "
+                "--like if the kernel was measured on pixels of the same size"
+            )
     stated, notes = preset.kernel, list[str]()
     if image is not None:
         selection = Selection.of(image, settled_selection(preset.replace(bars="none"), image)[0])

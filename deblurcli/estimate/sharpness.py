@@ -8,12 +8,16 @@ import numpy as np
 from scipy import ndimage
 
 from deblurcli.estimate.edges import crops_across
+from deblurcli.estimate.neighbours import ring
 from deblurcli.estimate.noise import white_sigma
 from deblurcli.image.source import Source
 
 _FINE, _COARSE = 0.8, 5.0
 """The sigmas of the two scales, in pixels."""
-_PLANES = 7
+_CLEAR, _ALONE = 5, 4
+"""A hot pixel stands out by so many deviations of the noise, and so many times its neighbours'
+range."""
+_PLANES, _LEAST_SIDE = 7, 16
 _TURNS = np.arange(8) * np.pi / 8
 
 
@@ -22,6 +26,8 @@ def sharpness_of(source: Source) -> float | None:
 
     None if there is no structure to go by.
     """
+    if min(source.layout.extent) < _LEAST_SIDE:
+        return None
     indices = source.layout.indices()
     spread = np.unique(np.linspace(0, len(indices) - 1, 2 * _PLANES + 1)[1::2].round().astype(int))
     boxes = crops_across(source.layout.extent)
@@ -31,6 +37,7 @@ def sharpness_of(source: Source) -> float | None:
 
 def _of_plane(crops: list[np.ndarray]) -> float | None:
     variance, impulse = white_sigma(crops) ** 2, np.pad([[1.0]], int(4 * _COARSE) + 2)
+    crops = [_without_hot_pixels(crop, variance**0.5) for crop in crops]
     energies = []
     for sigma in (_FINE, _COARSE):
         tensor, count = np.zeros((2, 2)), 0
@@ -46,6 +53,14 @@ def _of_plane(crops: list[np.ndarray]) -> float | None:
     if not (shown := coarse > max(coarse.max() / 20, 3 * noise)).any():
         return None
     return float(np.sqrt(max((fine[shown] / coarse[shown]).min(), 0) * _FINE / _COARSE))
+
+
+def _without_hot_pixels(crop: np.ndarray, sigma: float) -> np.ndarray:
+    """A star's neighbours differ among themselves, and those of a hot pixel or a pair hardly do."""
+    around = np.sort(ring(crop), 0)
+    low, high = around[1], around[-2]
+    far = np.abs(crop - crop.clip(low, high)) > _CLEAR * sigma + _ALONE * (high - low)
+    return np.where(far, (low + high) / 2, crop)
 
 
 def _slopes(crop: np.ndarray, sigma: float) -> np.ndarray:

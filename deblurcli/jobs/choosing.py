@@ -57,6 +57,11 @@ def output_type(chosen: Suited, picture: Picture, task: Task) -> str | None:
     return "float32" if chosen.preset != "photo" and holds_floats and integers else None
 
 
+def entry(chosen: Suited | None, dtype: str | None) -> dict[str, str | None] | None:
+    """For the record's `chosen`."""
+    return {**chosen._asdict(), "dtype": dtype} if chosen else None
+
+
 def advised(message: str, chosen: Suited | None) -> str:
     """Naming a kernel turns the choice off, so advice to do so must name the preset too."""
     if chosen is None or "-p " in message:

@@ -25,10 +25,11 @@ from deblurcli.jobs.task_images import read_input
 from deblurcli.pipeline.forecast import forecast
 from deblurcli.psf.fit import fit_kernel
 from deblurcli.psf.models import shapes
+from deblurcli.psf.taps import Psf
 from deblurcli.settings.loader import load_preset
 
-_ASSUMED = shapes.gaussian(1, 9)[None, None]
-"""The noise is measured as if under this slight blur, since the true one is not known yet."""
+_ASSUMED = Psf(shapes.gaussian(1, 9)[None, None])
+"""Where the blur is not known before the run, the noise is measured as if under this slight one."""
 
 
 @dataclass(frozen=True)
@@ -91,13 +92,13 @@ def _of_picture(path: Path, picture: Picture) -> Inspection:
         for name, own in described
     ]
     advice = None if suited.preset else choosing.what_to_type(picture)
-    size: tuple[int, ...] = (1, 1)
+    psf = _ASSUMED
     if suited.preset == "microscopy":  # The other presets find the blur in the picture.
         try:
-            size = fit_kernel(load_preset(suited.preset), [Exposure(picture)]).psf.size
+            psf = fit_kernel(load_preset(suited.preset), [Exposure(picture)]).psf
         except DeblurError as error:
             advice = choosing.advised(str(error), suited)
-    seconds, memory = forecast(suited.preset, picture, size) if suited.preset else (None, None)
+    seconds, memory = forecast(suited.preset, picture, psf.size) if suited.preset else (None, None)
     return Inspection(
         str(path),
         format=picture.format,
@@ -114,18 +115,19 @@ def _of_picture(path: Path, picture: Picture) -> Inspection:
         seconds=None if advice else seconds,
         memory=None if advice else memory,
         warnings=stated.notes,
-        **_measured(picture),
+        **_measured(picture, psf),
     )
 
 
-def _measured(picture: Picture) -> dict[str, Any]:
-    preset = load_preset(None)
-    source = open_source(Exposure(picture), preset)[0]
+def _measured(picture: Picture, psf: Psf) -> dict[str, Any]:
+    preset = load_preset("microscopy" if psf is not _ASSUMED else None)
+    source = open_source(Exposure(picture), preset, psf.taps)[0]
     layout, surveys, piled = source.layout, [], 0
     for channel in range(layout.channels):
-        indices = layout.indices(channel)
-        if (sample := sample_of(source, indices, _ASSUMED.shape[2:])).levels.observed:
-            surveys.append(survey(sample, _ASSUMED, preset.noise))
+        # Where some channels are copied, the kernels are not one for each.
+        indices, taps = layout.indices(channel), psf.taps[:, [min(channel, psf.channels - 1)]]
+        if (sample := sample_of(source, indices, psf.size)).levels.observed:
+            surveys.append(survey(sample, taps, preset.noise))
             piled += _count(source, indices, sample.levels.highest) if sample.levels.clipped else 0
     if not surveys:
         return {}
@@ -133,7 +135,7 @@ def _measured(picture: Picture) -> dict[str, Any]:
         "noise": [each.noise.model_dump(mode="json") for each in surveys],
         "noise_level": surveys[0].sigma,
         "saturation": piled / math.prod(layout.shape),
-        "sharpness": sharpness_of(source),
+        "sharpness": sharpness_of(open_source(Exposure(picture), preset)[0]),
     }
 
 

@@ -246,7 +246,7 @@ class RestoreJob:
             crop=tuple(self.crop) if self.crop else None,
             voxel_size=voxel_size(part, kernel) or None,
             extras={name: str(task.extra(name)) for name in task.extras} or None,
-            chosen={**self.chosen._asdict(), "dtype": dtype} if self.chosen else None,
+            chosen=choosing.entry(self.chosen, None if self.dtype else dtype),
             requested=replace(self._requested(task), axes=axes),
             checksums=replace(checksums, kernel=array_checksum(given.taps)),
         )

@@ -202,6 +202,8 @@ def _writer(path: Path, psf: Psf) -> Callable[[Path], object]:
     if is_field(path) and taps.ndim == 3:
         kernels = psf.taps.reshape(psf.rows, -1, *taps.shape)
         return partial(write_field, kernels=kernels, smooth=psf.smooth)
+    if is_field(path):
+        raise SettingsError(f"{path}: .npz holds only flat kernels; write a volume as TIFF or .npy")
     if len(psf.taps) > 1:
         raise SettingsError("a kernel that varies across the image is written as .npz")
     if path.suffix.lower() not in delimited.SUFFIXES:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from deblurcli.records.record import Record, as_spec
+from deblurcli.runtime.notices import NO_BLUR
 
 _PRIORS = {
     "learnt": "the trained network",
@@ -44,7 +45,8 @@ def findings(record: Record) -> str:
     preset = record.preset or {}
     if record.verdict == "unchanged" or not preset:
         return ""
-    return "; ".join([*_blur(record), noise_words(preset["noise"]), _method(preset)])
+    noise = noise_words(preset["noise"]) + " in the first channel" * bool(preset.get("per_channel"))
+    return "; ".join([*_blur(record), noise, _method(preset)])
 
 
 def _blur(record: Record) -> Iterator[str]:
@@ -52,7 +54,7 @@ def _blur(record: Record) -> Iterator[str]:
         yield "stars went from {:.2g} to {:.2g} pixels wide".format(*record.fwhm)
     if record.kernel_fit:
         yield "found " + _FITS[record.kernel_fit["type"]].format(**record.kernel_fit)
-    elif record.kernel_file:
+    elif record.kernel_file and not any(NO_BLUR in text for text in record.warnings):
         found = _FIELDS.get(record.field_cause or "", "camera shake")
         yield f"found {found}, saved as {record.field_file or record.kernel_file}"
 

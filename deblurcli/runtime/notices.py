@@ -6,6 +6,8 @@ from contextvars import ContextVar
 
 STATED = "read from the file"
 """Marks those of a record's warnings that only inform."""
+NO_BLUR = "so it was not deblurred"
+"""Ends the warning that a blind search found no kernel."""
 _listeners: list[Callable[[str], None]] = []
 _said: dict[str, object] = {}
 _follower: ContextVar[Callable[[str], None] | None] = ContextVar("follower", default=None)

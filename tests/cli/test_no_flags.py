@@ -156,3 +156,28 @@ def test_the_help_has_groups_and_names_every_algorithm(deblur):
     assert "Model and method:" in shown
     listed = re.sub(r"-\n +", "-", shown)
     assert [name for name in METHODS if name not in listed] == []
+
+
+def test_estimating_once_gives_no_file_the_preset_of_another_kind(deblur, mixed, monkeypatch):
+    monkeypatch.setattr("deblurcli.batch.pooled_settings._FILES", 1)
+    command = "run in/a.jpg in/b.fits in/d.tif --estimate-once --max-iter 2 --json -j 1"
+    records = lines(deblur(command, status=1))
+    assert [record["status"] for record in records] == ["failed", "restored", "restored"]
+    assert "made its choice for astronomy" in records[0]["error"]
+    assert records[1]["preset"]["noise"] == records[2]["preset"]["noise"]
+
+
+def test_hot_pixels_do_not_make_a_frame_sharp(deblur):
+    for name, fwhm, hot in (("a", 2.5, 0), ("b", 3.5, 3000), ("c", 5, 3000)):
+        frame = skies.exposed(160, skies.lattice(160, 28, [5e3, 1e4]), fwhm)
+        frame[7::37, 11::31] += hot
+        fits.writeto(f"{name}.fits", frame)
+    found = lines(deblur("inspect c.fits b.fits a.fits --sort sharpness --json"))
+    assert [each["input"][0] for each in found] == [*"abc"]
+
+
+def test_no_blur_is_named_where_none_was_found(deblur):
+    iio.imwrite("a.png", np.full((60, 60), 90, "u1"))
+    shown = said(deblur("run a.png --mask a.png"))
+    assert "not deblurred" in shown
+    assert "found" not in shown

@@ -168,3 +168,5 @@ def test_a_model_that_varies_needs_the_whole_picture(deblur):
     iio.imwrite("a.png", shot(leaves()))
     output = deblur("run a.png -k blind:model=roll --crop 0,0,99,99", status=1).output
     assert "needs one whole picture" in " ".join(output.split())
+    iio.imwrite("b.png", shot(leaves())[:60])
+    assert "200 pixels a side" in deblur("run b.png -k blind:model=lens", status=1).output

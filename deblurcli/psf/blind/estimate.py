@@ -15,6 +15,7 @@ from deblurcli.psf.blind.search import KINDS, Guess, finished, search
 from deblurcli.psf.blind.tone import mixes_light
 from deblurcli.psf.blind.viewing import looks_sharp, pyramid_of
 from deblurcli.psf.taps import Estimate, Psf, psf_from_array
+from deblurcli.runtime.notices import NO_BLUR
 from deblurcli.settings.preset import Preset
 from deblurcli.settings.section import chosen
 from deblurcli.settings.sections.kernels import BlindKernel
@@ -94,7 +95,7 @@ def _no_blur(preset: Preset, reason: str) -> tuple[Preset, Psf]:
     if _is_automatic(preset) and preset.algorithm.type == "auto":
         preset = preset.replace(regulariser=(), strength=1.0)
     preset = preset.replace(linear_light=preset.linear_light is True)
-    return preset, _psf(POINT, None, (f"{reason}, so it was not deblurred",))
+    return preset, _psf(POINT, None, (f"{reason}, {NO_BLUR}",))
 
 
 def _psf(taps: np.ndarray, model: dict | None, warnings: tuple[str, ...]) -> Psf:

@@ -63,19 +63,9 @@ def roll_of(
         schedule = Schedule(0.022, 0.008, 8, 0.05) if last else Schedule(1.4 * weight, weight)
         poses = _refined(poses, patches, schedule)
         least = _LEADS[min(stage, len(_LEADS) - 1)]
-        if not insist and (least or last):
-            own = patches.costs(poses.kernels(patches.places, side))
-            if last:
-                single = (
-                    rescaled(kernel, RATIO**-level / zoom, side)
-                    if level or zoom > 1
-                    else recentred(kernel, side)
-                )
-                theirs = patches.costs(np.broadcast_to(single, (len(own), side, side)))
-                rivalry = _RIVALRY * log_ratio(own.sum(), theirs.sum())
-                least = max(_CLEAR_LEAD + rivalry, _LEAST_LEAD)
-            if _lead(own, patches.costs(poses.kernels(-patches.places, side))) < least:
-                return None
+        single = _reduced(kernel, zoom * RATIO**level, side) if last else None
+        if (least or last) and not insist and not _varies(poses, patches, least, single):
+            return None
         if last:
             break
     return poses.magnified(zoom * RATIO**level) if zoom * RATIO**level > 1 else poses
@@ -98,6 +88,20 @@ def _refined(poses: Poses, patches: Patches, schedule: Schedule) -> Poses:
         density = np.maximum(new.density + MOMENTUM * (step > 0) * (new.density - poses.density), 0)
         poses, ahead = new, new._replace(density=density / density.sum())
     return poses
+
+
+def _reduced(kernel: np.ndarray, factor: float, side: int) -> np.ndarray:
+    return rescaled(kernel, 1 / factor, side) if factor > 1 else recentred(kernel, side)
+
+
+def _varies(poses: Poses, patches: Patches, least: float, single: np.ndarray | None) -> bool:
+    """Whether the lead is at least this, or at the last scale as much as the single kernel asks."""
+    places, side = patches.places, patches.side
+    own, opposite = (patches.costs(poses.kernels(way * places, side)) for way in (1, -1))
+    if single is not None:
+        theirs = patches.costs(np.broadcast_to(single, (len(places), side, side)))
+        least = max(_CLEAR_LEAD + _RIVALRY * log_ratio(own.sum(), theirs.sum()), _LEAST_LEAD)
+    return _lead(own, opposite) >= least
 
 
 def _lead(own: np.ndarray, opposite: np.ndarray) -> float:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from deblurcli.errors import InputError
 from deblurcli.image.source import Source
 from deblurcli.psf.blind import lens, roll
 from deblurcli.psf.blind.pyramid import Pyramid
@@ -25,6 +26,8 @@ def field_psf(
     """The model that was asked for, or one that clearly explains more than this single kernel."""
     extent = source.layout.extent
     if min(extent) < _LEAST_SIDE:
+        if asked.model in MODELS:
+            raise InputError(f"model={asked.model} needs at least {_LEAST_SIDE} pixels a side")
         return None
     begin_stage("finding how the blur varies")
     if asked.model in ("auto", "roll"):
@@ -44,6 +47,8 @@ def _psf(kernels: np.ndarray, cause: str, asked: BlindKernel) -> Psf | None:
     kernels = kernels.astype(np.float32)
     psf = psf_of_field(kernels)
     if asked.size != "auto" and max(psf.size) > asked.size:
+        if asked.model in MODELS:
+            raise InputError(f"its kernels are {max(psf.size)} pixels wide; leave out size")
         return None
     central = psf_from_centred(psf.central().mean(0), "YX").taps[0, 0]
     return replace(psf, estimate=Estimate(np.ascontiguousarray(central), None, kernels, cause))
