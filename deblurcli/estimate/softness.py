@@ -27,6 +27,8 @@ _RIM, _POOLING = 0.4, 0.6
 """A place's evidence for being in the subject lies between -1 and 1. The first of these counts
 against an empty place at the middle of the frame's side. The second is the sigma, in places, by
 which the evidence is pooled."""
+_THINNEST = 2
+"""Places. A soft strip of up to twice this width is no part of a subject."""
 _STRAIGHT = 100
 """A straight edge has so many times as much coarse detail across it as along it."""
 _USUAL, _FAR = 95, 10
@@ -60,12 +62,10 @@ class Sharpness:
         # Nor is a straight edge, along which nothing changes however sharp it is.
         curved = _STRAIGHT * coarse.min(0) > coarse.max(0)
         evidence = np.where(softness > 0, softness * shown * curved, softness.clip(-1))
-        labels, count = ndimage.label(
-            ndimage.gaussian_filter(
-                evidence - _RIM * outwards * (1 - shown), _POOLING, mode="nearest"
-            )
-            > 0
-        )
+        evidence -= _RIM * outwards * (1 - shown)
+        soft = ndimage.gaussian_filter(evidence, _POOLING, mode="nearest") > 0
+        places = ndimage.binary_opening(np.pad(soft, _THINNEST, "edge"), iterations=_THINNEST)
+        labels, count = ndimage.label(places[_THINNEST:-_THINNEST, _THINNEST:-_THINNEST])
         if not count:
             return None
         scores = np.bincount(labels.ravel(), (shown * np.exp(-2 * outwards)).ravel())
