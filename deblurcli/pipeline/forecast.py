@@ -1,6 +1,6 @@
 """Roughly the time and the memory that a shipped preset will take on a picture.
 
-The numbers in this file are set by hand, from measured runs.
+The numbers in this file are estimates, set by hand and checked against a few runs.
 """
 
 import math
@@ -14,7 +14,7 @@ from deblurcli.runtime.threads import usable_cores
 
 
 class _Costs(NamedTuple):
-    """Times are in seconds on the machine on which they were measured, with two cores."""
+    """Times are in seconds on a reference machine with two cores."""
 
     start: float
     a_sample: float
@@ -32,7 +32,7 @@ _COSTS = {
     "volume": _Costs(4, 2.5e-6, 100, 9e8),
 }
 _FILTERING = 9e-9
-"""What `seconds_a_sample` gave on that machine."""
+"""What `seconds_a_sample` is taken to give on that machine."""
 _LIBRARIES = 2.2e8
 _FILE_BYTES = 8
 """For each value of the file, which is held as input and as output."""
